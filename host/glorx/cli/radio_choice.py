@@ -13,7 +13,7 @@ from glorx.recordings.coverage import Span, mirrored
 from glorx.recordings.opening import RATES_HZ
 from glorx.recordings.radio.radio import Radio
 from glorx.recordings.radio.settings import RadioSettings
-from glorx.signals.bands import Band
+from glorx.signals.bands import RF_BANDS, Band
 from glorx.signals.frequency import megahertz
 
 T = TypeVar("T")
@@ -50,7 +50,7 @@ class RadioOptions:
             raise InputError(f"--rate must be {megahertz(RATES_HZ[0])}M or more, as in 10M.")
         band = _one(bands, "--band") or Band.L1
         if center_hz is not None and not bands:
-            band = min(Band, key=lambda band: abs(band.carrier_hz() - center_hz))
+            band = min(RF_BANDS, key=lambda band: abs(band.carrier_hz() - center_hz))
         inputs = self.gains or (), self.antenna, self.bias_tee, self.clock_source
         return RadioSettings(self.args, band, rate_hz, center_hz, *inputs)
 

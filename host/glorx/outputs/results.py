@@ -37,7 +37,7 @@ class Results:
     ) -> None:
         station = station or StationOptions()
         self._station = station.applied(OUR_STATION)
-        signals = [(band, "C" if band.is_fdma else "Q") for band in bands]
+        signals = [(band, band.attribute) for band in bands]
         self._fixes = FixFiles(folder, leaps, nmea, storage)
         self._measurements = MeasurementFiles(
             folder, signals, leaps, rtcm, storage=storage, survey_s=station.survey_s

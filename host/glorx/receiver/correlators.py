@@ -42,7 +42,7 @@ class _Order:
 def agree(a: Detection, b: Detection) -> bool:
     """Whether a correlator that stands at one would pull in the other."""
     apart_s = math.remainder(a.epoch_s - b.epoch_s, b.period_s)
-    return abs(apart_s) * a.band.chip_rate_hz < 0.3 and abs(a.doppler_hz - b.doppler_hz) < 100
+    return abs(apart_s) < 0.3 * a.band.peak_s and abs(a.doppler_hz - b.doppler_hz) < 100
 
 
 class Correlators:

@@ -201,7 +201,7 @@ class Measurer:
         sent = track.transmit_time(reading.epoch)
         if not sent or not decoder.slot or abs(time - sent - TRAVEL_S) > 2 * TRAVEL_SPREAD_S:
             return None
-        vague = reading.sigma_m > _WORST_SIGMA_CHIPS * SPEED_OF_LIGHT_MPS / band.chip_rate_hz
+        vague = reading.sigma_m > _WORST_SIGMA_CHIPS * SPEED_OF_LIGHT_MPS * band.peak_s
         if vague or not decoder.healthy:
             log.debug("%s: %s", track.name, "too vague to use" if vague else "flagged unhealthy")
             return None
@@ -217,7 +217,7 @@ class Measurer:
             loops.cn0_dbhz,
             slipped,
             half_cycle=phase is not None and track.polarity is None,
-            attribute="C" if band.is_fdma else "Q",
+            attribute=band.attribute,
             pseudorange_sigma_m=reading.sigma_m,
         )
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from glorx.recordings.stream import Stream
-from glorx.signals.bands import FDMA_CHANNELS, Band
+from glorx.signals.bands import FDMA_CHANNELS, RF_BANDS, Band
 from glorx.signals.frequency import megahertz
 
 GPS_L1_HZ = 1575.42e6
@@ -61,7 +61,7 @@ def recorded_span(stream: Stream) -> Span:
         return Span(stream.center_hz + number * half_hz, stream.center_hz + (number + 1) * half_hz)
 
     def interest(span: Span) -> float:
-        return sum(len(span.channels(band)) for band in Band) + 0.5 * (GPS_L1_HZ in span)
+        return sum(len(span.channels(band)) for band in RF_BANDS) + 0.5 * (GPS_L1_HZ in span)
 
     if stream.tuned_hz is not None:
         return zone((stream.tuned_hz - stream.center_hz) // half_hz)
@@ -81,7 +81,7 @@ def mirrored(stream: Stream) -> Stream:
     if stream.layout.is_complex:
         return replace(stream, conjugate=not stream.conjugate)
     span = recorded_span(stream)
-    axis_hz = next((band.carrier_hz() for band in Band if span.channels(band)), None)
+    axis_hz = next((band.carrier_hz() for band in RF_BANDS if span.channels(band)), None)
     if axis_hz is None:
         return stream
     tuned_hz = 2 * axis_hz - (span.low_hz + span.high_hz) / 2

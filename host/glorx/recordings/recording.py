@@ -17,7 +17,7 @@ from glorx.recordings.coverage import (
 )
 from glorx.recordings.rates import common_rate_hz, passes_at
 from glorx.recordings.stream import Stream
-from glorx.signals.bands import Band
+from glorx.signals.bands import RF_BANDS, Band
 from glorx.signals.frequency import megahertz
 from glorx.signals.names import channel_name
 from glorx.timescales import GpsTime
@@ -42,7 +42,7 @@ class Recording:
     @property
     def bands(self) -> tuple[Band, ...]:
         """The bands of which at least one channel was recorded."""
-        return tuple(band for band in Band if any(_channels(s, band) for s in self.streams))
+        return tuple(band for band in RF_BANDS if any(_channels(s, band) for s in self.streams))
 
     @property
     def duration_s(self) -> float | None:
@@ -58,7 +58,7 @@ class Recording:
     def basebands(self, bands: Iterable[Band | str] | None = None) -> list[Baseband]:
         """The bands at one rate, each from its start. By default the FDMA bands, or else L3."""
         wanted = {_band(band) for band in bands or ()} or self._default_bands()
-        streams = {band: self._stream(band) for band in Band if band in wanted}
+        streams = {band: self._stream(band) for band in sorted(wanted)}
         rate_hz = common_rate_hz(streams)
         return [
             NativeBaseband(stream, band)
@@ -84,7 +84,7 @@ class Recording:
             shape = "complex" if stream.layout.is_complex else "real"
             samples = stream.samples
             length = "" if samples is None else f", {samples / stream.rate_hz:.6g} s"
-            held = [_holding(stream, band) for band in Band if _channels(stream, band)]
+            held = [_holding(stream, band) for band in RF_BANDS if _channels(stream, band)]
             lines += [
                 f"{label}{stream.container}, {stream.layout.name} ({shape}), "
                 f"{megahertz(stream.rate_hz)} MS/s, "
@@ -112,7 +112,7 @@ class Recording:
 
     def _default_bands(self) -> set[Band]:
         if not self.bands:
-            raise self._outside(list(Band))
+            raise self._outside(RF_BANDS)
         return {band for band in self.bands if band.is_fdma} or set(self.bands)
 
     def _stream(self, band: Band) -> Stream:
@@ -143,7 +143,7 @@ class Recording:
             advice = (
                 "Check --center, the RF frequency that lands on 0 Hz, or tune and record again."
             )
-            for band in Band:
+            for band in RF_BANDS:
                 if any(_channels(undersampling(stream, band), band) for stream in self.streams):
                     advice += f" If {band} was undersampled on purpose, say so with --band {band}."
         which = f"GLONASS {bands[0]} lies" if len(bands) == 1 else "the GLONASS bands lie"

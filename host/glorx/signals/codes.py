@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from glorx.signals.bands import Band
 
 TIME_MARK = tuple(map(int, "111110001101110101000010010110"))  # L1/L2 ICD 3.3.2.2
-BARKER = (0, 0, 0, 1, 0)  # L3OC ICD 2.4: on the data component, one bit a code period
-NEUMAN_HOFMAN = (0, 0, 0, 0, 1, 1, 0, 1, 0, 1)  # on the pilot
+BARKER = Band.L3.signal.data_overlay
+NEUMAN_HOFMAN = Band.L3.signal.pilot_overlay
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ def channel_name(channel: int) -> str:
 
 
 def signal_name(band: Band, channel: int) -> str:
-    """On L3, `channel` is the code's register state."""
+    """On CDMA, `channel` is the code's number: on L3, its register state."""
     return f"{band} {channel_name(channel)}" if band.is_fdma else f"{band} #{channel}"
 
 

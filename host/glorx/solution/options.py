@@ -19,6 +19,8 @@ class Mode(StrEnum):
     L1 = "L1"
     L2 = "L2"
     L3 = "L3"
+    L1OC = "L1OC"
+    L2OC = "L2OC"
     IONOSPHERE_FREE = "ionosphere-free"
 
 

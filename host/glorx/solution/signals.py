@@ -9,7 +9,7 @@ from glorx.solution.atmosphere import ionosphere_scale
 Signals = dict[Band, Observation]
 """One satellite's chosen observations. Each has a pseudorange."""
 
-_PREFERENCE = {Band.L1: "CP", Band.L2: "PC", Band.L3: "QXI"}
+_PREFERENCE = {Band.L1: "CP", Band.L2: "PC", Band.L3: "QXI", Band.L1OC: "BXA", Band.L2OC: "BXA"}
 """First the code that most station receivers have for every satellite."""
 _MAX_PSEUDORANGE_M = 1e10
 """The most that RINEX can write. It leaves room for a clock that is 30 s off."""

@@ -35,7 +35,8 @@ class SignalBiases:
         self.slots = {slot for slot, _ in self._biases_s}
 
     def corrected(self, observation: Observation) -> Observation:
-        bias_s = self._biases_s.get((observation.slot, observation.band[1] + observation.attribute))
+        code = observation.band.rinex_number + observation.attribute
+        bias_s = self._biases_s.get((observation.slot, code))
         if not bias_s or observation.pseudorange_m is None:
             return observation
         range_m = observation.pseudorange_m - SPEED_OF_LIGHT_MPS * bias_s

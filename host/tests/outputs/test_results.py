@@ -25,7 +25,7 @@ from glorx.formats.rtcm.msm import MsmEncoder, lock_indicator
 from glorx.formats.station import Station
 from glorx.orbits import BroadcastOrbits
 from glorx.outputs.results import Results
-from glorx.signals.bands import SPEED_OF_LIGHT_MPS, Band
+from glorx.signals.bands import RF_BANDS, SPEED_OF_LIGHT_MPS, Band
 from glorx.signals.observations import Epoch, Observation
 from glorx.solution import NoFix, Solver
 from glorx.timescales import GpsTime, UtcTime
@@ -48,7 +48,7 @@ class Run:
         scenario = Scenario(
             start=UtcTime.from_calendar(*start.timetuple()[:6]),
             motion=Drive(Place(-33.4, -70.6, 600)),
-            bands=tuple(Band),
+            bands=RF_BANDS,
             leap_second=leap_second,
         )
         self.truth = truth = Truth(scenario)

@@ -121,7 +121,7 @@ class Truth:
                 float(self.phase_cycles(slot, band, t_s)),
                 float(self.doppler_hz(slot, band, t_s)),
                 float(path.cn0_dbhz),
-                attribute="C" if band.is_fdma else "Q",
+                attribute=band.attribute,
             )
             for slot in self.visible(t_s)
             for band in self.scenario.bands

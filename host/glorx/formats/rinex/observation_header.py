@@ -11,7 +11,7 @@ from glorx.formats.rinex.header import Version
 from glorx.formats.station import BIASED_SIGNALS, OUR_STATION, Station
 from glorx.signals.bands import Band
 
-_BANDS = {"1": Band.L1, "2": Band.L2, "3": Band.L3}
+_BANDS = {band.rinex_number: band for band in Band}
 _RINEX_212 = {"A": "1C", "D": "2C"}
 _PASSED_ON = (
     "MARKER NUMBER",
@@ -96,7 +96,7 @@ class ObservationHeader:
             )
         names = self.types if self.version.number >= 3 else self._modern_names()
         column = {name: index for index, name in enumerate(names)}
-        found = sorted({name[1:] for name in names if re.fullmatch("[CL][123][A-Z]", name)})
+        found = sorted({name[1:] for name in names if re.fullmatch("[CL][12346][A-Z]", name)})
         return [
             SignalColumns(_BANDS[s[0]], s[1], *(column.get(kind + s, -1) for kind in "CLDS"))
             for s in found

@@ -51,7 +51,9 @@ class Heading:
     def text(self) -> str:
         """For the same signals it always has the same length, so it can be renewed in place."""
         types = [
-            f" {kind}{band[1]}{attribute}" for band, attribute in self.signals for kind in _KINDS
+            f" {kind}{band.rinex_number}{attribute}"
+            for band, attribute in self.signals
+            for kind in _KINDS
         ]
         listed = sorted(self.channels.items())[: _SLOTS_A_LINE * _SLOT_LINES]
         slots = [f" R{slot:02} {channel:2}" for slot, channel in listed]

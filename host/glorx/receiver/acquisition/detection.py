@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from glorx.signals.bands import CODE_PERIOD_S, Band
+from glorx.signals.bands import Band
 
 
 @dataclass(frozen=True)
@@ -11,24 +11,25 @@ class Detection:
 
     band: Band
     channel: int
-    """The FDMA channel. 0 on L3."""
+    """The FDMA channel. 0 on CDMA."""
     doppler_hz: float
     epoch_s: float
     """When some code period began, in seconds of the sample counter."""
     cn0_dbhz: float
     code: int = 0
-    """On L3, the register state of the component with the Neuman-Hofman overlay."""
+    """On L3, the register state of the component with the Neuman-Hofman overlay.
+    On L1OC and L2OC, the satellite's number."""
     side_code: int = 0
     """On L3, that of the component with the Barker overlay and the data."""
 
     @property
     def number(self) -> int:
-        """What tells it from the band's other signals: its channel, or on L3 its code."""
+        """What tells it from the band's other signals: its channel, or on CDMA its code."""
         return self.channel if self.band.is_fdma else self.code
 
     @property
     def period_s(self) -> float:
-        return CODE_PERIOD_S / (1 + self.doppler_hz / self.band.carrier_hz(self.channel))
+        return self.band.period_s / (1 + self.doppler_hz / self.band.carrier_hz(self.channel))
 
     @property
     def code_offset_ms(self) -> float:

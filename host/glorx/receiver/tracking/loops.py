@@ -97,7 +97,7 @@ class Loops:
         overlay = (0,) * PERIODS_PER_SYMBOL if band.is_fdma else NEUMAN_HOFMAN
         self._overlay = levels(overlay).astype(np.float64)
         self._wavelength_m = SPEED_OF_LIGHT_MPS / tuning.carrier_hz
-        self._chip_m = SPEED_OF_LIGHT_MPS / band.chip_rate_hz
+        self._chip_m = SPEED_OF_LIGHT_MPS * band.peak_s
         self._recent: deque[NDArray[np.void]] = deque(maxlen=21)
         self._latest_periods, self._earlier_symbols = self.periods, self.symbols
         self._loop: NDArray[np.void] | None = None
