@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from glorx.messages import marks
 from glorx.messages.assembly import Assembler
 from glorx.messages.interface import SILENCE_S, Mark
-from glorx.messages.marks import MARK_SYMBOLS
+from glorx.messages.marks import MARK_SYMBOLS, MarkSearch
 from glorx.messages.prediction import Predictor
 from glorx.messages.store import LoggedString, NavigationStore
 from glorx.messages.symbols import (
@@ -23,7 +23,9 @@ from glorx.messages.words import STRINGS_PER_FRAME, string_number
 from glorx.signals.bands import Band
 from glorx.timescales import GlonassTime, GpsTime
 
-_KEPT_SYMBOLS = 4 * STRING_SYMBOLS
+_EARLIER_STRINGS = 3
+"""So many strings before the one whose mark was found are decoded too."""
+_KEPT_SYMBOLS = (_EARLIER_STRINGS + 2) * STRING_SYMBOLS
 _HEAD_SYMBOLS = 10
 _CHUNK_SYMBOLS = DATA_SYMBOLS // 2
 _SILENCE_SYMBOLS = SILENCE_S * SYMBOLS_PER_S
@@ -32,9 +34,9 @@ _SILENCE_SYMBOLS = SILENCE_S * SYMBOLS_PER_S
 class Decoder:
     """The `MessageDecoder` of L1OF and L2OF, with symbols of 10 ms.
 
-    Two minutes without a time mark, a mark in a new place, or strings that contradict each other
-    make it start afresh, as it must when a channel passes to the antipodal satellite. A mark that
-    moves by one second at UTC midnight is a leap second, and time runs on.
+    Two minutes without a symbol, a mark in a new place, or strings that contradict each other
+    make it start afresh, as it must when a channel passes to the antipodal satellite. Weak symbols
+    never do. A mark that moves by one second at UTC midnight is a leap second, and time runs on.
     """
 
     symbols_per_s, string_symbols, healthy = SYMBOLS_PER_S, STRING_SYMBOLS, True
@@ -44,6 +46,8 @@ class Decoder:
         self._channel, self._band = channel, band
         self._symbols = np.zeros(_KEPT_SYMBOLS)
         self._end: int | None = None
+        self._silent = 0
+        """How many symbols have been lost since the last that was not."""
         self.strings_decoded = self.moves = 0
         self._forget()
 
@@ -55,7 +59,8 @@ class Decoder:
         self._assembler = Assembler(self._store, self._channel)
         self._predictor = Predictor()
         self._undated: deque[tuple[int, int]] = deque(maxlen=STRINGS_PER_FRAME)
-        self._next_mark = 0
+        self._next_mark: int | None = None
+        self._search = MarkSearch()
         self._searching = True
 
     @property
@@ -71,7 +76,13 @@ class Decoder:
 
     def assume(self, slot: int, symbol: int, time: GpsTime) -> None:
         self._assembler.slot = slot
-        self._assembler.clock.set(symbol, time)
+        clock = self._assembler.clock
+        clock.set(symbol, time)
+        if self.mark is None:
+            assert clock.frame_symbol is not None
+            now = symbol if self._end is None else self._end
+            self.boundary = now - (now - clock.frame_symbol) % STRING_SYMBOLS
+            self._next_mark = self.boundary + DATA_SYMBOLS
 
     def predict(self, start: int) -> NDArray[np.int8]:
         clock = self._assembler.clock
@@ -111,10 +122,16 @@ class Decoder:
             self._advance(self._end, len(chunk))
 
     def _advance(self, end: int, fresh: int) -> None:
-        if self.mark and end >= self._next_mark + MARK_SYMBOLS:
-            self._check_mark(self.mark)
-        if self._searching:
-            self._search(end - fresh - MARK_SYMBOLS + 1, fresh)
+        was_silent = self._silent
+        self._silent = 0 if np.count_nonzero(self._symbols[-fresh:]) else was_silent + fresh
+        if was_silent <= _SILENCE_SYMBOLS < self._silent:
+            self._forget()
+        while self._next_mark is not None and end >= self._next_mark + MARK_SYMBOLS:
+            self._check_mark(self._next_mark)
+        if self._searching and not self._silent:
+            first = end - fresh - MARK_SYMBOLS + 1
+            if mark := self._search.add(first, self._window(first, end - first)):
+                self._align(mark)
         while self.boundary is not None and end >= self.boundary + DATA_SYMBOLS:
             self._decode(self.boundary)
             self.boundary += STRING_SYMBOLS
@@ -122,44 +139,27 @@ class Decoder:
     def _window(self, first: int, count: int) -> NDArray[np.float64]:
         assert self._end is not None
         start = _KEPT_SYMBOLS - (self._end - first)
-        return self._symbols[start : start + count]
+        return self._symbols[start : start + count] if start >= 0 else np.zeros(count)
 
-    def _likeness(self, symbol: int) -> float:
-        return float(marks.likeness(self._window(symbol, MARK_SYMBOLS))[0])
-
-    def _check_mark(self, latest: Mark) -> None:
-        due, self._next_mark = self._next_mark, self._next_mark + STRING_SYMBOLS
-        likeness = self._likeness(due)
+    def _check_mark(self, due: int) -> None:
+        self._next_mark = due + STRING_SYMBOLS
+        likeness = float(marks.likeness(self._window(due, MARK_SYMBOLS))[0])
+        self._search.discount(likeness)
         self._searching = not abs(likeness) >= marks.EXPECTED
         if not self._searching:
             self.mark = Mark(due, 1 if likeness > 0 else -1)
-        elif due - latest.symbol > _SILENCE_SYMBOLS:
-            self._forget()
-
-    def _search(self, first: int, count: int) -> None:
-        likeness = marks.likeness(self._window(first, count + MARK_SYMBOLS - 1))
-        best = int(np.abs(likeness).argmax())
-        size, symbol = abs(likeness[best]), first + best
-        if size >= marks.CERTAIN or (size >= marks.LIKELY and self._is_supported(symbol)):
-            self._align(Mark(symbol, 1 if likeness[best] > 0 else -1))
-
-    def _is_supported(self, symbol: int) -> bool:
-        if abs(self._likeness(symbol - STRING_SYMBOLS)) >= marks.LIKELY:
-            return True
-        reception = demodulate(self._window(symbol - DATA_SYMBOLS, DATA_SYMBOLS))
-        return reception is not None and reception.certain
 
     def _align(self, mark: Mark) -> None:
         clock = self._assembler.clock
         start = mark.symbol - DATA_SYMBOLS
-        known = clock.frame_symbol if self.boundary is None else self.boundary
-        shift = 0 if known is None else (start - known) % STRING_SYMBOLS
-        earlier = STRING_SYMBOLS
+        shift = 0 if self.boundary is None else (start - self.boundary) % STRING_SYMBOLS
+        earlier = _EARLIER_STRINGS * STRING_SYMBOLS
         if shift == SYMBOLS_PER_S and clock.leap_day(start):
             clock.frame_symbol = None
             earlier = 0
         elif shift:
             self.moves += 1
+            earlier = STRING_SYMBOLS
             self._forget()
         if self.boundary is None or shift:
             self.boundary = start - earlier

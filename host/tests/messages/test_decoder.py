@@ -415,3 +415,61 @@ def test_a_correction_and_a_change_of_cn_reach_the_files(tmp_path):
     with (tmp_path / "stream.rtcm3").open("rb") as stream:
         sent = [(m.DF124, m.DF104, m.DF105) for _, m in RTCMReader(stream)]
     assert len(set(sent)) == len(sent) == 3
+
+
+LONG = Satellite(frames=14)
+
+
+def faded(cn0_dbhz, offset_hz, seed):
+    """Strong for a frame. After that the carrier turns at `offset_hz` and wanders."""
+    rng = np.random.default_rng(seed)
+    turns = np.cumsum(rng.normal(offset_hz / 100, 0.02 * bool(offset_hz), len(LONG.symbols)))
+    symbols = noisy(LONG.symbols * np.cos(2 * np.pi * turns), cn0_dbhz, seed)
+    symbols[:3000] = LONG.symbols[:3000]
+    return symbols
+
+
+@pytest.mark.parametrize("assumed", [False, True])
+@pytest.mark.parametrize(
+    ("cn0_dbhz", "offset_hz"), [(15, 0), (13, 0.3), (15, 7), (15, 50), (-20, 0)]
+)
+def test_slot_and_time_last_through_a_long_fade(cn0_dbhz, offset_hz, assumed):
+    symbols = faded(cn0_dbhz, offset_hz, seed=1)
+    store, decoder = receiver()
+    if assumed:
+        decoder.assume(3, 3000, LONG.start + 30)
+    else:
+        decoder.push(0, symbols[:3000])
+    store.take_news()
+    for first in range(3000, len(symbols), 200):
+        decoder.push(first, symbols[first : first + 200])
+        assert (decoder.slot, decoder.transmit_time(0), decoder.moves) == (3, LONG.start, 0)
+        assert decoder.mark is None or decoder.mark.symbol % 200 == 170
+        assert np.count_nonzero(decoder.predict(first)) >= 40
+    assert not store.take_news().strings
+
+
+@pytest.mark.parametrize("pushed", [False, True])
+def test_two_minutes_without_symbols_end_what_was_known(pushed):
+    _, decoder = receiver()
+    decoder.push(0, LONG.symbols[:3000])
+    if pushed:
+        feed(decoder, np.zeros(15_200), 3000)
+    decoder.push(15_200, LONG.symbols[15_200:15_210])
+    assert (decoder.slot, decoder.transmit_time(0), decoder.boundary) == (None, None, None)
+
+
+@pytest.mark.parametrize(("cn0_dbhz", "strings"), [(23, 2), (18, 5), (14, 12)])
+def test_weak_marks_add_up(cn0_dbhz, strings):
+    """Each gives 15 ln(1 + SNR) - 1.5 of the 23.5 needed. About twice that long is allowed."""
+    for seed in range(10):
+        _, decoder = receiver()
+        decoder.push(0, noisy(LONG.symbols[: 200 * strings], cn0_dbhz, seed))
+        assert (decoder.mark.symbol % 200, decoder.mark.polarity) == (170, 1)
+
+
+def test_a_weak_mark_that_has_moved_is_followed():
+    _, decoder = receiver()
+    decoder.push(0, LONG.symbols[:3000])
+    decoder.push(3000, noisy(LONG.symbols[3016:5000], 18))
+    assert (decoder.moves, decoder.mark.symbol % 200, decoder.transmit_time(0)) == (1, 154, None)
