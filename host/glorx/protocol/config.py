@@ -37,6 +37,8 @@ TAP_DELAYS = (0, 3, 4, 5, 8)
 """How far each main tap's replica lags the code generator, in half blocks."""
 PROMPT, SIDE = 2, 5
 """Tap numbers. The side tap has the prompt's delay and a code of its own."""
+PART_BITS = 5
+"""On L1OC and L2OC, so many low bits of a dump's `edge` count the code period's milliseconds."""
 FDMA_SIDE_LEAD = 6
 """On FDMA the side code is stage 1 of the register, this many chips early: it sees no signal."""
 

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from glorx.protocol.config import EDGE_BITS, DeviceConfig
 from glorx.protocol.messages import Action, Tune
@@ -10,7 +10,7 @@ from glorx.receiver.acquisition.detection import Detection
 from glorx.receiver.track import Track, make_tag
 from glorx.receiver.tracking.loops import State
 from glorx.receiver.tracking.periods import Tuning
-from glorx.signals.bands import SPEED_OF_LIGHT_MPS
+from glorx.signals.bands import QUARTERS, SPEED_OF_LIGHT_MPS
 
 STEERING_TIME_S = 0.5
 """The code NCO closes on the signal with this time constant, well above any link's delay."""
@@ -43,6 +43,16 @@ def agree(a: Detection, b: Detection) -> bool:
     """Whether a correlator that stands at one would pull in the other."""
     apart_s = math.remainder(a.epoch_s - b.epoch_s, b.period_s)
     return abs(apart_s) < 0.3 * a.band.peak_s and abs(a.doppler_hz - b.doppler_hz) < 100
+
+
+def _main_peak(track: Track) -> Detection | None:
+    """Where to start again, for a track that is on a side peak."""
+    guard = track.loops.guard
+    if not guard or not guard.quarters_late:
+        return None
+    side = track.detection()
+    late_s = guard.quarters_late / (QUARTERS * track.band.chip_rate_hz)
+    return replace(side, epoch_s=side.epoch_s - late_s)
 
 
 class Correlators:
@@ -97,7 +107,9 @@ class Correlators:
         for correlator, order in list(self._orders.items()):
             track = tracks.get(correlator)
             track = track if track and track.tag == order.tag else None
-            if order.confirmed and track:
+            if order.confirmed and track and (main := _main_peak(track)):
+                tunes.append(self._start(correlator, main, time_s + batch_s, 1))
+            elif order.confirmed and track:
                 tunes += self._steer(correlator, order, track, time_s)
             elif track and (track.locked or agree(track.detection(), order.target)):
                 order.confirmed = True

@@ -1,6 +1,7 @@
 """Giving signals their slot and time before their own strings do."""
 
 import logging
+import math
 from collections.abc import Iterable
 
 from glorx.messages.store import NavigationStore
@@ -8,10 +9,13 @@ from glorx.receiver.identify import MIN_SATELLITES, TOLERANCE_S, Sighting, ident
 from glorx.receiver.track import Track
 from glorx.receiver.tracking.loops import Reading
 from glorx.receiver.tracking.periods import PERIODS_PER_SYMBOL
+from glorx.signals.bands import CODE_PERIOD_S
 from glorx.timescales import GpsTime
 
 _SAME_SATELLITE_PERIODS = 0.01
 """3 km: far more than the ionosphere and two front ends put between the bands."""
+_SAME_SATELLITE_MPS = 3.0
+"""Room for young loops. Four pairs of satellites in a million are this alike and within 3 km."""
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +33,31 @@ def share_between_bands(readings: dict[Track, Reading]) -> None:
             apart = (reading.epoch - epoch) / PERIODS_PER_SYMBOL
             if abs(apart - round(apart)) * PERIODS_PER_SYMBOL < _SAME_SATELLITE_PERIODS:
                 track.assume(slot, reading.epoch, time)
+        elif not track.band.signal.symbol_ms and not _is_identified(track, reading):
+            _identify_pilot(track, readings)
+
+
+def _identify_pilot(pilot: Track, readings: dict[Track, Reading]) -> None:
+    """A signal with no message is of the one satellite that has its code phase and its speed."""
+    reading, matches = readings[pilot], {}
+    for track, other in readings.items():
+        time = track.transmit_time(other.epoch)
+        if time and track.decoder.slot:
+            apart = math.remainder(
+                time.fraction / CODE_PERIOD_S - reading.epoch, pilot.cycle_periods
+            )
+            faster_mps = _speed_mps(track, other) - _speed_mps(pilot, reading)
+            if abs(apart) < _SAME_SATELLITE_PERIODS and abs(faster_mps) < _SAME_SATELLITE_MPS:
+                matches[track.decoder.slot] = time
+    if len(matches) == 1:
+        slot, time = matches.popitem()
+        pilot.assume(slot, reading.epoch, time)
+
+
+def _speed_mps(track: Track, reading: Reading) -> float:
+    """Of the code, which a misstated centre frequency does not touch."""
+    wavelength_m = track.band.wavelength_m(track.loops.tuning.channel)
+    return reading.doppler_hz * wavelength_m + track.loops.code_drift_mps
 
 
 def _is_identified(track: Track, reading: Reading) -> bool:

@@ -61,6 +61,9 @@ class Roster:
             if tag == self._dismissed.get(correlator):
                 continue
             number, track = tagged_number(band, tag), self.tracks.get(correlator)
+            if track and track.loops.guard and track.loops.guard.quarters_late:
+                self._events.note(time_s, EventKind.REFUSED, f"{track.name} was on a side peak.")
+                track = None
             is_same = may_resume and track and track.number == number
             if not (track and is_same and track.loops.resume(dumps, samples)):
                 start_s = float(samples[0] / config.rate_hz)

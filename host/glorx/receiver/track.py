@@ -1,5 +1,6 @@
 """A track: one signal's loops, joined to its decoder."""
 
+import math
 from collections import deque
 from copy import deepcopy
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from glorx.messages.decoder import Decoder
 from glorx.messages.interface import MessageDecoder
 from glorx.messages.l3.decoder import L3Decoder
+from glorx.messages.overlay import OverlayDecoder
 from glorx.messages.store import NavigationStore
 from glorx.messages.symbols import STRING_SYMBOLS
 from glorx.receiver.acquisition.detection import Detection
@@ -29,7 +31,7 @@ _KEPT_UPDATES = 70
 
 
 def make_tag(band: Band, number: int, start: int) -> int:
-    """A Tune's tag holds the channel or the L3 code, and a count that tells starts apart.
+    """A Tune's tag holds the channel or the code, and a count that tells starts apart.
 
     So stored dumps say what they are, with no record of the commands.
     """
@@ -38,6 +40,12 @@ def make_tag(band: Band, number: int, start: int) -> int:
 
 def tagged_number(band: Band, tag: int) -> int:
     return tag % 256 + (FDMA_CHANNELS[0] if band.is_fdma else 0)
+
+
+def _decoder(band: Band, number: int, store: NavigationStore) -> MessageDecoder:
+    if band.is_fdma:
+        return Decoder(store, number, band)
+    return L3Decoder(store) if band.signal.symbol_ms else OverlayDecoder(store.leaps)
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,11 +83,13 @@ class Track:
         self.born_s = loops.since_s
         self.marked_s = self.moved_s = -np.inf
         """When a time mark last showed, and when one last showed in a wrong place."""
-        self.decoder: MessageDecoder = (
-            Decoder(store, self.number, self.band) if self.band.is_fdma else L3Decoder(store)
-        )
+        self.decoder = _decoder(self.band, self.number, store)
         self._periods_per_symbol = round(1 / CODE_PERIOD_S / self.decoder.symbols_per_s)
         self.string_periods = self.decoder.string_symbols * self._periods_per_symbol
+        self.cycle_periods = PERIODS_PER_SYMBOL
+        """Any two counts of the signal's periods differ by a multiple of this."""
+        if self.band.is_multiplexed:
+            self.cycle_periods = self.band.signal.period_ms
         self.phases: deque[CodePhase] = deque(maxlen=_KEPT_UPDATES)
         """One for each of the latest updates that gave a reading."""
         self._heard: deque[NDArray[np.void]] = deque(maxlen=_KEPT_UPDATES)
@@ -106,7 +116,7 @@ class Track:
     @property
     def polarity(self) -> int | None:
         """-1 if the loop's phase is half a cycle off. None until a time mark has shown which."""
-        if not self.band.is_fdma:
+        if self.loops.is_pilot:
             return 1
         mark = self.decoder.mark
         is_sound = mark and self._epoch(mark.symbol) >= self._sound_from * PERIODS_PER_SYMBOL
@@ -135,6 +145,8 @@ class Track:
             self.marked_s = time_s
         if self.band.is_fdma:
             self._advise(last + 1)
+        elif not loops.is_pilot:
+            self._advise_overlay()
         if reading := loops.read(time_s - SETTLE_S):
             speed = reading.doppler_hz / loops.tuning.carrier_hz
             speed += loops.code_drift_mps / SPEED_OF_LIGHT_MPS
@@ -187,16 +199,31 @@ class Track:
         """Give it those that it has not had, and return the number of the next."""
         if not len(symbols):
             return self._next_symbol
-        places = symbols["index"] - symbols["index"][0]
-        heard = symbols["prompt"].real[:, None] if self.band.is_fdma else symbols["data"]
-        soft = np.zeros((places[-1] + 1, heard.shape[1]))
-        soft[places] = heard
-        first = round(self._symbol(int(symbols["index"][0]) * PERIODS_PER_SYMBOL))
+        soft = self._soft_symbols(symbols)
+        first = math.floor(self._symbol(int(symbols["index"][0]) * PERIODS_PER_SYMBOL))
         repeated = max(self._next_symbol - first, 0) if self._next_symbol else 0
         if repeated >= soft.size:
             return self._next_symbol
-        decoder.push(first + repeated, soft.ravel()[repeated:])
+        decoder.push(first + repeated, soft[repeated:])
         return first + soft.size
+
+    def _soft_symbols(self, rows: NDArray[np.void]) -> NDArray[np.float64]:
+        """The message's symbols that end within the loop's 10 ms ones, with 0 for those lost."""
+        heard = rows["data"] if self.loops.is_pilot else rows["prompt"].real[:, None]
+        firsts = rows["index"] * PERIODS_PER_SYMBOL // self._periods_per_symbol
+        ends = (rows["index"] + 1) * PERIODS_PER_SYMBOL // self._periods_per_symbol
+        places = firsts[:, None] + np.arange(heard.shape[1])
+        filled = places < ends[:, None]
+        soft = np.zeros(ends[-1] - firsts[0])
+        soft[places[filled] - firsts[0]] = heard[filled]
+        return soft
+
+    def _advise_overlay(self) -> None:
+        """Tell the loop the signs of an overlay that has been found."""
+        mark, boundary, predicted = self.decoder.mark, self.boundary, self.loops.predicted
+        if mark and boundary is not None:
+            sent = np.resize(self.decoder.predict(0), len(predicted))
+            predicted[:] = mark.polarity * np.roll(sent, boundary // PERIODS_PER_SYMBOL)
 
     def _advise(self, symbol: int) -> None:
         """Tell the loop where strings begin, and what this one and the next should hold."""
@@ -229,11 +256,13 @@ class Track:
         """Where the hardware's NCOs stand, as if a search had just found it there."""
         loops, period = self.loops, self.loops.last_period
         assert period is not None
+        into_code = (int(period["index"]) + 1) % self.band.signal.period_ms * CODE_PERIOD_S
+        into_code_s = into_code / (1 + loops.doppler_hz / loops.tuning.carrier_hz)
         return Detection(
             self.band,
             loops.tuning.channel,
             loops.doppler_hz,
-            float(period["end_s"]) - loops.lateness_s + loops.tuning.origin_s,
+            float(period["end_s"]) - into_code_s - loops.lateness_s + loops.tuning.origin_s,
             loops.cn0_dbhz,
             code=0 if self.band.is_fdma else self.number,
         )

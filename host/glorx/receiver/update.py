@@ -31,7 +31,7 @@ class TrackStatus:
 
     band: Band
     channel: int
-    """The FDMA channel, or on L3 the pilot's register state."""
+    """The FDMA channel, the pilot's register state on L3, or else the code's number."""
     slot: int | None
     state: State
     phase_locked: bool

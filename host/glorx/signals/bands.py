@@ -38,6 +38,8 @@ class Signal:
     data_overlay: tuple[int, ...] = ()
     """Over one symbol of the data component that goes with a pilot."""
     data_rinex: str | None = None
+    pilot_lead_cycles: float = 0.0
+    """Of its carrier, over the data component's."""
     is_multiplexed: bool = False
     """Data and a BOC(1,1) pilot take turns within each chip: see `QUARTERS`."""
 
@@ -67,6 +69,10 @@ class Band(StrEnum):
     @property
     def is_multiplexed(self) -> bool:
         return self.signal.is_multiplexed
+
+    @property
+    def has_data_and_pilot(self) -> bool:
+        return bool(self.signal.data_overlay)
 
     @property
     def chips(self) -> int:
@@ -120,6 +126,7 @@ _SIGNALS = {
         pilot_overlay=_bits("0000110101"),
         data_overlay=_bits("00010"),
         data_rinex="3I",
+        pilot_lead_cycles=0.25,
     ),
     Band.L1OC: Signal(
         "L1",

@@ -22,7 +22,9 @@ def pairs_across(length_s, speeds_mps=SPEEDS_MPS):
         rate, epoch = 1000 * (1 + speed_mps / SPEED_OF_LIGHT_MPS), rng.uniform(0, 2000)
         shift = 10 * int(rng.integers(1, 900))
         later = CodePhase(22.0, epoch + (2 + length_s) * rate - shift, rate)
-        track = SimpleNamespace(phases=[later], boundary=-shift % 2000, string_periods=2000)
+        track = SimpleNamespace(
+            phases=[later], boundary=-shift % 2000, cycle_periods=10, string_periods=2000
+        )
         pairs.append((Bookmark(CodePhase(20.0, epoch, rate), 0, None, 0), track))
     return pairs
 

@@ -12,7 +12,6 @@ from statistics import median
 import numpy as np
 
 from glorx.receiver.track import Bookmark, CodePhase, Track
-from glorx.receiver.tracking.periods import PERIODS_PER_SYMBOL
 from glorx.signals.bands import CODE_PERIOD_S, SPEED_OF_LIGHT_MPS
 
 LONGEST_GAP_S = 600.0
@@ -39,7 +38,8 @@ def gap_length_s(pairs: Sequence[tuple[Bookmark, Track]]) -> float | None:
     lengths_s = first_s + string_s * np.arange(-reach, reach + 1)
 
     aheads, rates = np.array([_ahead(b.phase, t.phases[-1]) for b, t in pairs]).T
-    misses = _off_symbol(aheads + np.outer(lengths_s, rates))
+    cycles = np.array([t.cycle_periods for _, t in pairs])
+    misses = _off_cycle(aheads + np.outer(lengths_s, rates), cycles)
     common = np.median(misses, axis=1)
     fitting = (np.abs(misses - common[:, None]) < _TOLERANCE_PERIODS).sum(axis=1)
     fitting[np.abs(common) > 3 * _TOLERANCE_PERIODS] = 0
@@ -67,7 +67,7 @@ def across(bookmark: Bookmark, length_s: float) -> Bookmark:
 def shift(bookmark: Bookmark, track: Track) -> int | None:
     """How many periods the bookmark's count is ahead, if the track is where it foretells."""
     ahead, _ = _ahead(bookmark.phase, track.phases[-1])
-    miss = float(_off_symbol(np.array(ahead)))
+    miss = float(_off_cycle(np.array(ahead), track.cycle_periods))
     return round(ahead - miss) if abs(miss) < _TOLERANCE_PERIODS else None
 
 
@@ -77,6 +77,6 @@ def _ahead(before: CodePhase, after: CodePhase) -> tuple[float, float]:
     return before.epoch + (after.time_s - before.time_s) * rate - after.epoch, rate
 
 
-def _off_symbol(periods: np.ndarray) -> np.ndarray:
-    """Both counts put symbols at multiples of ten, so they differ by such a multiple."""
-    return (periods + PERIODS_PER_SYMBOL / 2) % PERIODS_PER_SYMBOL - PERIODS_PER_SYMBOL / 2
+def _off_cycle(periods: np.ndarray, cycle: np.ndarray | int) -> np.ndarray:
+    """Both counts put symbols or long codes at multiples of a cycle, and so differ by one."""
+    return (periods + cycle / 2) % cycle - cycle / 2

@@ -18,7 +18,7 @@ from glorx.protocol.messages import TAPS
 from glorx.receiver.tracking.periods import PERIODS_PER_SYMBOL
 from glorx.receiver.tracking.pull_in import Estimate
 from glorx.signals.bands import CODE_PERIOD_S
-from glorx.signals.codes import BARKER, TIME_MARK, levels
+from glorx.signals.codes import TIME_MARK, levels
 
 PROCESS_NOISE = np.array(
     [
@@ -51,7 +51,8 @@ _SLOW_S, _QUICK_S, _NOISE_S, _TRUST_S = 1.0, 0.06, 2.0, 0.3
 """Averaging times. The slow SNR is good to 0.2 dB at 30 dB-Hz; the quick one spans six symbols."""
 _MARK = levels(TIME_MARK)
 _SECOND_OF_PAIR = np.concatenate([np.full(85, -1.0), _MARK[::2] * _MARK[1::2]])
-_BARKER = levels(BARKER).astype(np.float64)
+_DATA_SYMBOLS = 3
+"""The most of a data component's symbols that end within 10 ms: those of L1OC last 4 ms."""
 
 LOOP = np.dtype(
     [
@@ -71,7 +72,8 @@ LOOP = np.dtype(
         ("power", "f8"),
         ("prompts", "c16", PERIODS_PER_SYMBOL),  # the latest, by their place in a symbol
         ("edges", "f8", PERIODS_PER_SYMBOL),
-        ("data", "c16", 2),
+        ("datum", "f8"),  # the data component's symbol under way
+        ("data", "f8", _DATA_SYMBOLS),
         ("taps", "c16", (2, TAPS)),
         ("tally", "f8", (2, 4)),  # periods, and their summed times, ends and indexes
     ],
@@ -81,7 +83,7 @@ SYMBOL = np.dtype(
     [
         ("index", "i8"),
         ("prompt", "c8"),  # about +1 or -1
-        ("data", "f4", 2),  # L3: the data component's two symbols, likewise
+        ("data", "f4", _DATA_SYMBOLS),  # the data component's symbols that end in it, likewise
         ("time_s", "f8"),
         ("state", "f8", 3),
         ("snr", "f8"),
@@ -228,8 +230,8 @@ def _end_symbol(
     row["index"], row["prompt"], row["periods"] = index, prompt * scale, 0
     for edge in range(PERIODS_PER_SYMBOL):
         row["edges"][edge] = loop["edges"][edge] / (PERIODS_PER_SYMBOL * loop["noise"])
-    for half in range(2):  # The pilot leads the data by a quarter cycle.
-        row["data"][half], loop["data"][half] = -2 * loop["data"][half].imag * scale, 0
+    for n in range(_DATA_SYMBOLS):
+        row["data"][n], loop["data"][n] = loop["data"][n] * scale, 0
 
     place = (index - boundary) % STRING_SYMBOLS if boundary >= 0 else 0
     joins = tally[1, 0] > 0
@@ -274,15 +276,29 @@ def _try_edge(loop: np.void, prompt: complex, place: int, overlay: NDArray) -> N
 
 
 @numba.njit(cache=True, nogil=True)
+def _add_data(loop: np.void, side: complex, index: int, overlay: NDArray) -> None:
+    place = index % len(overlay)
+    loop["datum"] += (side * overlay[place]).real
+    if place == len(overlay) - 1:
+        loop["data"][index % PERIODS_PER_SYMBOL // len(overlay)], loop["datum"] = loop["datum"], 0
+
+
+@numba.njit(cache=True, nogil=True)
 def track_carrier(
-    loops: NDArray, periods: NDArray, overlay: NDArray, boundary: int, predicted: NDArray
+    loops: NDArray,
+    periods: NDArray,
+    overlay: NDArray,
+    data_overlay: NDArray,
+    boundary: int,
+    predicted: NDArray,
 ) -> NDArray:
     """Run the loop over some periods, and return the symbols that they complete.
 
-    `boundary` is a symbol that begins a string, or -1. `predicted` is a ring of the signs that
-    symbols should arrive with, 0 where unknown.
+    `data_overlay` weights the side tap over one symbol of a pilot's data component, and is empty
+    without one. `boundary` is a symbol that begins a string, or -1. `predicted` is a ring of the
+    signs that symbols should arrive with, 0 where unknown.
     """
-    loop, is_pilot = loops[0], overlay.min() < 0
+    loop, is_pilot = loops[0], len(data_overlay) > 0
     rows, made = np.zeros(len(periods), SYMBOL), 0
     taps, tally = loop["taps"], loop["tally"]
     for period in periods:
@@ -290,13 +306,15 @@ def track_carrier(
         if symbol != loop["symbol"]:
             if tally[0, 0] or symbol != loop["symbol"] + 1:  # Dumps were lost: start clean.
                 taps[:], tally[:], loop["data"][:], loop["power"] = 0, 0, 0, 0
+                loop["datum"] = 0
             loop["symbol"] = symbol
         phase = advance(loop["state"], period["time_s"] - loop["time_s"])[0]
         turn = np.exp(-2j * np.pi * (phase % 1))
         for tap in range(TAPS):
             taps[0, tap] += period["taps"][tap] * turn * overlay[place]
         _try_edge(loop, period["taps"][PROMPT] * turn, place, overlay)
-        loop["data"][place // 5] += period["taps"][SIDE] * turn * _BARKER[place % 5]
+        if is_pilot:
+            _add_data(loop, period["taps"][SIDE] * turn, period["index"], data_overlay)
         loop["power"] += period["taps"][PROMPT].real ** 2 + period["taps"][PROMPT].imag ** 2
         for n, value in enumerate((1.0, period["time_s"], period["end_s"], 1.0 * period["index"])):
             tally[0, n] += value

@@ -28,8 +28,9 @@ from glorx.receiver.tracking.lock import (
 )
 from glorx.receiver.tracking.periods import PERIOD, PERIODS_PER_SYMBOL, Tuning
 from glorx.receiver.tracking.pull_in import Estimate, pull_in
-from glorx.signals.bands import CODE_PERIOD_S, SPEED_OF_LIGHT_MPS
-from glorx.signals.codes import NEUMAN_HOFMAN, levels
+from glorx.receiver.tracking.side_peaks import PeakGuard
+from glorx.signals.bands import CODE_PERIOD_S, SPEED_OF_LIGHT_MPS, Band
+from glorx.signals.codes import levels
 
 PULL_IN_LIMIT_S = 3.0
 """The longest window below, and some tries of it."""
@@ -94,8 +95,12 @@ class Loops:
         self.predicted = np.zeros(2 * STRING_SYMBOLS)
         """The decoder's help: see `track_carrier`."""
         band = tuning.band
-        overlay = (0,) * PERIODS_PER_SYMBOL if band.is_fdma else NEUMAN_HOFMAN
-        self._overlay = levels(overlay).astype(np.float64)
+        self.is_pilot = band.has_data_and_pilot
+        """The prompt's sign is known. L2OC's long overlay is taken for data, and predicted."""
+        self.guard = PeakGuard() if band.is_multiplexed else None
+        self._overlay, self._data_overlay = _overlays(band)
+        self._finds_edge = band.signal.period_ms == 1
+        """The dumps of a longer code say where it begins."""
         self._wavelength_m = SPEED_OF_LIGHT_MPS / tuning.carrier_hz
         self._chip_m = SPEED_OF_LIGHT_MPS * band.peak_s
         self._recent: deque[NDArray[np.void]] = deque(maxlen=21)
@@ -129,7 +134,8 @@ class Loops:
     @property
     def edge_moved(self) -> bool:
         """The symbols no longer begin where they did at pull-in."""
-        return self.state is State.LOCKED and self._lock["for_edges"].max() > EDGE_MOVED
+        is_watched = self._finds_edge and self.state is State.LOCKED
+        return is_watched and self._lock["for_edges"].max() > EDGE_MOVED
 
     @property
     def holds_a_tone(self) -> bool:
@@ -167,9 +173,12 @@ class Loops:
         epoch = self._epoch(self._loop[0], first["end_s"])
         if math.isnan(epoch) or abs(epoch - round(epoch)) * CODE_PERIOD_S > _SAME_SIGNAL_S:
             return False
+        if (round(epoch) - 1 - first["index"]) % self.tuning.band.signal.period_ms:
+            return False
         first["index"], first["end_s"] = round(epoch) - 2, first["end_s"] - CODE_PERIOD_S
         self.last_period, self._code = first, start_code(self._chip_m)
         self._recent.clear()
+        self.guard = self.guard and PeakGuard()
         self.lose(first["end_s"] + self.tuning.origin_s)
         return True
 
@@ -187,6 +196,7 @@ class Loops:
     def lose(self, time_s: float) -> None:
         if self.state is State.LOCKED:
             self.state, self.since_s = State.LOST, time_s
+            self.guard = self.guard and PeakGuard()
 
     def update(self, dumps: NDArray[np.void], samples: NDArray[np.int64], time_s: float) -> None:
         """Take the dumps up to `time_s`, about ten times a second."""
@@ -206,6 +216,8 @@ class Loops:
             self._track(periods, time_s)
         if self.state is not State.LOCKED or self._lock[0]["against_phase"] > PHASE_LOST:
             self._pull_in(time_s)
+        if self.guard:
+            self.guard.update(periods, self.doppler_hz)
         if self._loop is not None:
             self._cn0_dbhz = 10 * math.log10(max(self._loop["snr"][0] / CODE_PERIOD_S, 1.0))
 
@@ -216,6 +228,7 @@ class Loops:
         """
         against_signal, _, against_code, _ = self._lock.item()
         sure = max(against_signal, against_code) < DOUBTFUL
+        sure &= not self.guard or self.guard.is_on_main
         settled = second + time_s >= self.since_s + _SETTLE_S
         if self.state is not State.LOCKED or not sure or not settled:
             return None
@@ -252,11 +265,11 @@ class Loops:
     def _track(self, periods: NDArray[np.void], time_s: float) -> None:
         assert self._loop is not None
         self.symbols = track_carrier(
-            self._loop, periods, self._overlay, self.boundary, self.predicted
+            self._loop, periods, self._overlay, self._data_overlay, self.boundary, self.predicted
         )
         block_m = self.tuning.block_s * SPEED_OF_LIGHT_MPS
         track_code(self._code, self.symbols, self._wavelength_m, self._chip_m, block_m)
-        self.slips += watch_lock(self._lock, self.symbols, self.tuning.band.is_fdma)
+        self.slips += watch_lock(self._lock, self.symbols, not self.is_pilot)
         lock, snrs = self._lock[0], self.symbols["snr"]
         if lock["against_signal"] > SIGNAL_LOST:
             self.lose(time_s)
@@ -268,10 +281,11 @@ class Loops:
     def _pull_in(self, time_s: float) -> None:
         self._tries += 1
         periods = _joined(*self._recent)
+        edge = None if self._finds_edge and self._loop is None else 0
         for length, reach_hz, every in _WINDOWS:
             window = periods[-length:]
             if self._tries % every == 0:
-                estimate = pull_in(window, self._overlay, reach_hz, 0 if self._loop else None)
+                estimate = pull_in(window, self._overlay, self.is_pilot, reach_hz, edge)
                 if estimate:
                     self._lock_on(estimate, window, time_s)
                     return
@@ -308,6 +322,15 @@ class Loops:
         change_mps = abs(new["state"][1] - old["state"][1]) * self._wavelength_m
         doubt_m = change_mps * break_s + _COAST_DOUBT_MPS2 * break_s**2 / 2
         move_code(self._code[0], jump_m, min(doubt_m, self._chip_m / 2))
+
+
+def _overlays(band: Band) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+    """The prompt's over 10 ms, and the side tap's as `track_carrier` takes it."""
+    signal = band.signal
+    pilot = signal.pilot_overlay if band.has_data_and_pilot else (0,)
+    data = levels(signal.data_overlay) * np.exp(2j * np.pi * signal.pilot_lead_cycles)
+    scale = PERIODS_PER_SYMBOL / max(len(data), 1)
+    return np.resize(levels(pilot), PERIODS_PER_SYMBOL).astype(np.float64), scale * data
 
 
 def _joined(*parts: NDArray[np.void]) -> NDArray[np.void]:

@@ -8,13 +8,13 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from glorx.protocol.config import PROMPT, TAP_DELAYS, DeviceConfig
+from glorx.protocol.config import PART_BITS, PROMPT, TAP_DELAYS, DeviceConfig
 from glorx.protocol.messages import TAPS
 from glorx.signals.bands import CODE_PERIOD_S, Band
 
 PERIOD = np.dtype(
     [
-        ("index", "i8"),  # counts code periods, lost ones too
+        ("index", "i8"),  # counts code periods, or milliseconds of longer ones, lost ones too
         ("time_s", "f8"),  # the middle
         ("end_s", "f8"),  # when the prompt replica began the next period
         ("nco_hz", "f8"),  # the carrier NCO, less the channel's offset
@@ -34,7 +34,7 @@ class Tuning:
     correlator: int
     band: Band
     channel: int
-    """The FDMA channel. 0 on L3."""
+    """The FDMA channel. 0 on CDMA."""
     carrier_hz: float
     offset_hz: float
     decimation: int
@@ -71,8 +71,13 @@ class Tuning:
     def periods(
         self, dumps: NDArray[np.void], samples: NDArray[np.int64], last: tuple[int, float] | None
     ) -> NDArray[np.void]:
-        """`last` is the index and end of an earlier period, from which to count on."""
+        """`last` is the index and end of an earlier period, from which to count on.
+
+        A code of several milliseconds begins at the multiples of their number.
+        """
         index, end_s = last or (-1, np.nan)
+        if not last and self.band.is_multiplexed and len(dumps):
+            index += int(dumps["edge"][0]) % 2**PART_BITS
         first, first_s, first_cycles = self._origin
         return _convert(
             dumps,

@@ -79,17 +79,20 @@ def _energies(
 
 
 def pull_in(
-    periods: NDArray[np.void], overlay: NDArray[np.float64], reach_hz: float, edge: int | None
+    periods: NDArray[np.void],
+    overlay: NDArray[np.float64],
+    is_pilot: bool,
+    reach_hz: float,
+    edge: int | None,
 ) -> Estimate | None:
     """Look within `reach_hz` of the NCO. `edge` is given if the symbol edge is known.
 
-    An overlay that is not all ones marks a pilot, whose side tap holds signal and not noise.
+    A pilot's side tap holds signal and not noise.
     """
     if len(periods) < MIN_PERIODS:
         return None
     middle_s = float(periods["time_s"][[0, -1]].mean())
     times_s, indexes = periods["time_s"] - middle_s, periods["index"].copy()
-    is_pilot = bool((overlay < 0).any())
 
     def derotated(tap: int, doppler_hz: float) -> NDArray[np.complex128]:
         return periods["taps"][:, tap] * np.exp(-2j * np.pi * doppler_hz * times_s)
