@@ -38,6 +38,7 @@ class Assembler:
     def __init__(self, store: NavigationStore, channel: int, slot: int | None = None) -> None:
         self.clock = MessageClock(store)
         self.slot = slot
+        self.has_ephemeris = False
         self._store = store
         self._channel = channel
         self._wary = False
@@ -77,7 +78,7 @@ class Assembler:
 
     def _start_again(self) -> None:
         self.clock = MessageClock(self._store)
-        self.slot = None
+        self.slot, self.has_ephemeris = None, False
         self._wary = True
         self._latest.clear()
 
@@ -159,6 +160,7 @@ class Assembler:
             return
         self.slot = self.slot or store.slot_at(ephemeris)
         if self.slot:
+            self.has_ephemeris = True
             store.report_health(self.slot, "bn", ephemeris.bn >= 4)
             store.add_ephemeris(replace(ephemeris, slot=self.slot), confirmed)
 

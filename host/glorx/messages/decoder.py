@@ -7,9 +7,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from glorx.messages import marks
 from glorx.messages.assembly import Assembler
+from glorx.messages.hamming import STRING_BITS
 from glorx.messages.interface import SILENCE_S, Mark
 from glorx.messages.marks import MARK_SYMBOLS, MarkSearch
+from glorx.messages.numbering import Numbering
 from glorx.messages.prediction import Predictor
+from glorx.messages.repeats import Repeats
+from glorx.messages.soft import CERTAIN, FIRST, LIKELY, SoftString
 from glorx.messages.store import LoggedString, NavigationStore
 from glorx.messages.symbols import (
     DATA_SYMBOLS,
@@ -17,16 +21,15 @@ from glorx.messages.symbols import (
     STRING_SYMBOLS,
     SYMBOLS_PER_S,
     Reception,
-    demodulate,
 )
-from glorx.messages.words import STRINGS_PER_FRAME, string_number
+from glorx.messages.words import NUMBER_BITS, STRINGS_PER_FRAME, encode_string, string_number
 from glorx.signals.bands import Band
 from glorx.timescales import GlonassTime, GpsTime
 
 _EARLIER_STRINGS = 3
 """So many strings before the one whose mark was found are decoded too."""
 _KEPT_SYMBOLS = (_EARLIER_STRINGS + 2) * STRING_SYMBOLS
-_HEAD_SYMBOLS = 10
+_HEAD = (1 << NUMBER_BITS) - 1 << STRING_BITS - NUMBER_BITS
 _CHUNK_SYMBOLS = DATA_SYMBOLS // 2
 _SILENCE_SYMBOLS = SILENCE_S * SYMBOLS_PER_S
 
@@ -57,11 +60,14 @@ class Decoder:
         self.mark: Mark | None = None
         self.string_number: int | None = None
         self._assembler = Assembler(self._store, self._channel)
-        self._predictor = Predictor()
-        self._undated: deque[tuple[int, int]] = deque(maxlen=STRINGS_PER_FRAME)
         self._next_mark: int | None = None
         self._search = MarkSearch()
         self._searching = True
+        self._forget_strings()
+
+    def _forget_strings(self) -> None:
+        self._numbering, self._repeats, self._predictor = Numbering(), Repeats(), Predictor()
+        self._undated: deque[tuple[int, int]] = deque(maxlen=STRINGS_PER_FRAME)
 
     @property
     def slot(self) -> int | None:
@@ -155,7 +161,7 @@ class Decoder:
         shift = 0 if self.boundary is None else (start - self.boundary) % STRING_SYMBOLS
         earlier = _EARLIER_STRINGS * STRING_SYMBOLS
         if shift == SYMBOLS_PER_S and clock.leap_day(start):
-            clock.frame_symbol = None
+            clock.frame_symbol, self._numbering = None, Numbering()
             earlier = 0
         elif shift:
             self.moves += 1
@@ -167,38 +173,47 @@ class Decoder:
         self._next_mark = mark.symbol + STRING_SYMBOLS
         self._searching = False
 
-    def _with_known_head(self, start: int, symbols: NDArray[np.float64]) -> Reception | None:
-        """Read a string whose first symbols were lost. Its idle bit and number need no hearing.
-
-        The wrong polarity leaves one wrong bit, and so can never pass as certain.
-        """
-        head, lost = self.predict(start)[:_HEAD_SYMBOLS], symbols[:_HEAD_SYMBOLS] == 0
-        for level in np.abs(symbols).mean() * np.array([1, -1]):
-            filled = symbols.copy()
-            filled[:_HEAD_SYMBOLS][lost] = level * head[lost]
-            reception = demodulate(filled)
-            if reception and reception.certain:
-                return reception
-        return demodulate(symbols)
-
     def _decode(self, start: int) -> None:
-        symbols = self._window(start, DATA_SYMBOLS)
-        reception = demodulate(symbols) if symbols[0] else self._with_known_head(start, symbols)
-        clock = self._assembler.clock
+        symbols, clock = self._window(start, DATA_SYMBOLS), self._assembler.clock
+        if not np.count_nonzero(symbols):
+            return
+        copy = SoftString.heard(symbols)
+        if clock.frame_symbol is None and not self._may_have_moved(start):
+            clock.frame_symbol = self._numbering.add(start, copy)
+        reception = self._read(start, copy) if copy.is_readable else None
         if reception is None:
             if symbols.all():
-                self._store.doubt(self._channel, "a string failed its Hamming check")
-            return
-        if not self._assembler.add(start, reception):
-            if self._assembler.clock is not clock:  # It has started again.
-                self._predictor = Predictor()
-                self._undated.clear()
-            return
+                self._store.doubt(self._channel, "a string is too noisy to read")
+        elif self._assembler.add(start, reception):
+            self._take(start, reception.string)
+        elif self._assembler.clock is not clock:  # It has started again.
+            self._forget_strings()
+
+    def _read(self, start: int, copy: SoftString) -> Reception | None:
+        """Alone if that is enough, then with other signals, and then with earlier frames."""
+        self._repeats.add(start, copy)
+        reading, frame_time_s = copy.reading, self.frame_time_s(start)
+        number = string_number(reading.string)
+        if frame_time_s is not None:
+            number = round(frame_time_s) // 2 + 1
+            if not copy.means[0]:  # Its first bits were lost, and need no hearing.
+                reading = copy.reading_with(encode_string(number, {}), _HEAD)
+        enough = FIRST if number <= 5 and not self._assembler.has_ephemeris else CERTAIN
+        signal = self._channel, self._band
+        odds = self._store.witnesses.weigh(signal, reading.string, reading.odds)
+        if odds >= enough and number:
+            second = self._assembler.clock.second_of_day(start - STRING_SYMBOLS * (number - 1))
+            if summed := self._repeats.read(start, number, second, enough):
+                return Reception(summed.string, certain=True)
+        return Reception(reading.string, odds < enough) if odds < LIKELY else None
+
+    def _take(self, start: int, string: int) -> None:
+        self._repeats.believe(start, string)
         self.strings_decoded += 1
-        logged = LoggedString(self.slot or 0, self._channel, self._band, reception.string)
+        logged = LoggedString(self.slot or 0, self._channel, self._band, string)
         self._store.add_string(logged)
-        self.string_number = string_number(reception.string)
+        self.string_number = string_number(string)
         frame = start - STRING_SYMBOLS * (self.string_number - 1)
-        self._undated.append((frame, reception.string))
+        self._undated.append((frame, string))
         while self._undated and (time := self.transmit_time(self._undated[0][0])):
             self._predictor.add(time.to_glonass(self._store.leaps), self._undated.popleft()[1])

@@ -12,8 +12,8 @@ from glorx.messages.words import (
     FRAME_S,
     FRAMES_PER_SUPERFRAME,
     encode_string,
+    frame_words,
     is_fifth_frame,
-    tk_words,
 )
 from glorx.orbits import Almanac, Ephemeris
 from glorx.timescales import GlonassTime, GpsTime, LeapSeconds
@@ -42,7 +42,7 @@ def frame_strings(
     face = start.to_glonass(leaps)
     second = int(face.second_of_day)
     fifth = is_fifth_frame(second)
-    immediate = {**ephemeris_words(ephemeris, leaps), **tk_words(second), "p3": not fifth}
+    immediate = {**ephemeris_words(ephemeris, leaps), **frame_words(second)}
     system = {"na": time_words.na, "tau_c_s": time_words.tau_c_s}
     if ephemeris.m != 0:
         immediate["nt"] = face.nt

@@ -10,6 +10,8 @@ STRING_BITS = 85
 # Data bits take, in order, the syndromes that are not powers of two. That is table 4.13.
 _DATA_SYNDROMES = [s for s in range(3, STRING_BITS) if s & (s - 1)]
 _SYNDROMES = [1 << i for i in range(7)] + [0] + _DATA_SYNDROMES
+COLUMNS = [syndrome | 0x80 for syndrome in _SYNDROMES]
+"""Of the parity-check matrix, from bit 1 up. The highest bit is the overall parity."""
 _CHECK_MASKS = [sum(1 << bit for bit, s in enumerate(_SYNDROMES) if s >> i & 1) for i in range(7)]
 _BIT_OF_SYNDROME = {s: bit for bit, s in enumerate(_SYNDROMES) if s}
 

@@ -8,6 +8,7 @@ from glorx.messages.symbols import DATA_SYMBOLS, string_symbols
 from glorx.messages.words import (
     FRAME_S,
     FRAMES_PER_SUPERFRAME,
+    NUMBER_BITS,
     decode_string,
     encode_string,
     is_fifth_frame,
@@ -18,7 +19,6 @@ from glorx.messages.words import (
 from glorx.timescales import GlonassTime
 
 _SUPERFRAME_S = FRAME_S * FRAMES_PER_SUPERFRAME
-_NUMBER_BITS = 5
 _STEADY_BITS_OF_STRING_4 = STRING_BITS - next(w.high for w in layout(4) if w.name == "reserved")
 
 
@@ -43,7 +43,7 @@ class Predictor:
         """+1, -1, or 0 where unknown. The time mark and the idle bit are always known."""
         string, known_bits = 0, 1
         if number:
-            string, known_bits = encode_string(number, {}), _NUMBER_BITS
+            string, known_bits = encode_string(number, {}), NUMBER_BITS
             if frame and (repeat := self._repeat(number, frame)):
                 string, known_bits = repeat
         symbols = string_symbols(string)

@@ -9,6 +9,7 @@ from typing import Any
 
 from glorx.messages.l3.strings import L3String
 from glorx.messages.time_words import LeapNotice, TimeWords
+from glorx.messages.witnesses import Witnesses
 from glorx.orbits import Almanac, BroadcastOrbits, Ephemeris, SatelliteState
 from glorx.signals.bands import SPEED_OF_LIGHT_MPS
 from glorx.signals.names import channel_name
@@ -64,6 +65,7 @@ class NavigationStore:
         self.orbits = BroadcastOrbits()
         self.almanacs: dict[int, Almanac] = {}
         self.time_words: TimeWords | None = None
+        self.witnesses = Witnesses()
         self._alarms: set[tuple[int, str]] = set()
         self._announced: dict[tuple[int, int], Ephemeris] = {}
         self._news = News()

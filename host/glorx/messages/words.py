@@ -9,6 +9,8 @@ from glorx.messages import hamming
 STRINGS_PER_FRAME = 15
 FRAMES_PER_SUPERFRAME = 5
 FRAME_S = 30
+NUMBER_BITS = 5
+"""A string begins with an idle zero and its number."""
 
 Words = Mapping[str, float]
 """Values by name, in SI units. Counts and flags are integers."""
@@ -160,6 +162,11 @@ def tk_s(words: Words) -> int:
 def tk_words(second_of_day: int) -> Words:
     hours, rest_s = divmod(second_of_day, 3600)
     return {"tk_hours": hours, "tk_minutes": rest_s // 60, "tk_seconds": rest_s % 60}
+
+
+def frame_words(second_of_day: int) -> Words:
+    """Those of strings 1 to 4 that change from frame to frame under one tb."""
+    return {**tk_words(second_of_day), "p3": not is_fifth_frame(second_of_day)}
 
 
 def is_fifth_frame(second_of_day: int) -> bool:

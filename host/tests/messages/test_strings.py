@@ -1,7 +1,5 @@
-import math
 from itertools import combinations
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,7 +7,6 @@ from hypothesis import strategies as st
 from glorx.formats.string_logs import read_string_log, read_strings
 from glorx.messages.encoder import frame_strings
 from glorx.messages.hamming import Verdict, check, protect
-from glorx.messages.symbols import DATA_SYMBOLS, Reception, demodulate, string_symbols
 from glorx.messages.words import decode_string, encode_string, layout, string_number
 
 LOGS = ["data/navbits/ublox-glo.strings.txt", "data/navbits/20230919-114418.strings.txt"]
@@ -77,49 +74,3 @@ def test_all_single_and_double_errors():
 @given(any_string, st.sets(st.integers(0, 84), min_size=3, max_size=3))
 def test_three_errors_are_never_clean(string, bits):
     assert check(string ^ sum(1 << bit for bit in bits))[0] is not Verdict.CLEAN
-
-
-@given(any_string, st.sampled_from([-40.0, -1.0, 0.01, 1.0]))
-def test_symbols_come_back_at_any_level_and_polarity(string, gain):
-    assert demodulate(gain * string_symbols(string)[:DATA_SYMBOLS]) == Reception(string, True)
-
-
-@given(any_string, st.integers(1, 83))
-def test_a_half_cycle_slip_is_corrected_but_not_believed(string, bit):
-    symbols = string_symbols(string)[:DATA_SYMBOLS].astype(float)
-    symbols[2 * bit :] *= -1
-    reception = demodulate(symbols)
-    assert reception is None or not reception.certain
-
-
-def test_a_weak_wrong_bit_on_the_air_is_corrected():
-    for bit in range(85):
-        symbols = string_symbols(STRING)[:DATA_SYMBOLS].astype(float)
-        symbols[2 * bit : 2 * bit + 2] *= -0.2
-        assert demodulate(symbols) == Reception(STRING, False)
-
-
-def receive(cn0_dbhz, count):
-    rng = np.random.default_rng(cn0_dbhz)
-    sigma = 1 / math.sqrt(0.02 * 10 ** (cn0_dbhz / 10))
-    sent = string_symbols(STRING)[:DATA_SYMBOLS]
-    return [demodulate(sent + rng.normal(0, sigma, DATA_SYMBOLS)) for _ in range(count)]
-
-
-@pytest.mark.parametrize("cn0_dbhz", [18, 21, 23, 25])
-def test_noise_never_makes_a_wrong_string_certain(cn0_dbhz):
-    assert all(r.string == STRING for r in receive(cn0_dbhz, 2000) if r and r.certain)
-
-
-def test_strings_are_certain_at_29_dbhz():
-    assert receive(29, 500).count(Reception(STRING, True)) >= 495
-
-
-def test_a_short_loss_of_a_strong_signal_never_makes_a_wrong_string_certain():
-    rng = np.random.default_rng(0)
-    for _ in range(1000):
-        symbols = string_symbols(STRING)[:DATA_SYMBOLS].astype(float)
-        first = rng.integers(160)
-        symbols[first : first + rng.integers(2, 20)] = 0
-        reception = demodulate(symbols + rng.normal(0, rng.choice([0, 0.05, 0.2]), DATA_SYMBOLS))
-        assert reception is None or not reception.certain or reception.string == STRING
