@@ -6,7 +6,7 @@ import cocotb
 import numpy as np
 from drivers import chance, cycle, parameters, skip, start
 
-from glorx_sim.model.replica import codes
+from glorx.protocol.replicas import codes
 
 
 async def chips(dut, count):

@@ -7,8 +7,9 @@ import numpy as np
 from drivers import chance, cycle, parameters, start
 
 from glorx.protocol.config import EDGE_BITS, PROMPT, TAP_DELAYS
+from glorx.protocol.replicas import codes
 from glorx_hdl.replica import REPLICAS, Replica
-from glorx_sim.model.replica import codes, halves
+from glorx_sim.model.replica import halves
 
 
 async def check_run(dut, period, blocks):

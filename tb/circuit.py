@@ -76,7 +76,7 @@ class Circuit(Elaboratable):
     def __init__(self, family, constraints, top, reference_hz):
         self.platform = ULX3S_25F_Platform() if family is ULX3S else ECPIX545Platform()
         self.family, self.reference_hz = family, reference_hz
-        self.chips = len(top.system.config.inputs)
+        self.chips = len(top.system.config.front_ends)
         self.fpga = Fragment.get(top, None)
         self.pads = take_pads(self.fpga, constraints)
         self.ports = []

@@ -29,6 +29,8 @@ class Accumulator(wiring.Component):
     LATENCY = 3
 
     def __init__(self, config: BankConfig, multipliers: int) -> None:
+        if multipliers < SUMS and config.band.is_multiplexed:
+            raise ValueError(f"the taps of {config.band} can share no product")
         self.multipliers = multipliers
         super().__init__(
             {

@@ -103,6 +103,6 @@ class Bank(wiring.Component):
 
 
 def _in_tune_order(carrier: Any, replica: Any, tag: Value) -> Value:
-    """On FDMA, the Tune's two codes land on bits that a start then clears."""
+    """Those of the Tune's codes that a band has no use for land on bits that a start clears."""
     code = Value.cast(replica)
     return Cat(carrier.step, code[:80], tag, code[80:], carrier.phase)

@@ -8,6 +8,7 @@ from glorx.protocol import builtin_signal as twin
 from glorx.protocol.config import CORE_CLOCK_HZ, DeviceConfig
 from glorx_hdl.code_generator import CodeGenerator, shifted
 from glorx_hdl.layouts import SAMPLE
+from glorx_hdl.quarter_generator import QuarterGenerator
 
 PACE_BITS = 24
 
@@ -47,7 +48,8 @@ class BuiltinSignal(wiring.Component):
         m.d.sync += started.eq(1)
         for index, rf in enumerate(self.config.inputs):
             satellite = twin.builtin_satellite(self.config, index)
-            m.submodules[f"code{index}"] = generator = CodeGenerator(rf.band)
+            kind = QuarterGenerator if rf.band.is_multiplexed else CodeGenerator
+            m.submodules[f"code{index}"] = generator = kind(rf.band)
             carrier, chip = Signal(32), Signal(32)
             later_chip = chip + satellite.chip_step
             with m.If(advance):
@@ -55,7 +57,8 @@ class BuiltinSignal(wiring.Component):
             m.d.comb += [generator.start.eq(~started), generator.code.eq(twin.L3_CODE)]
             m.d.comb += generator.advance.eq(advance & later_chip[32])
 
-            code, sample = generator.current.main, self.samples.payload[index]
+            code = generator.current["bit" if rf.band.is_multiplexed else "main"]
+            sample = self.samples.payload[index]
             m.d.comb += sample.eq(noise)
             with m.If(noise[SAMPLE.width : twin.NOISE_BITS] == 0):
                 negative_i, negative_q = carrier[31] ^ carrier[30], carrier[31]

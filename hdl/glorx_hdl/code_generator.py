@@ -1,4 +1,4 @@
-"""The ranging codes. This is the only block that differs between FDMA and L3."""
+"""The ranging codes of FDMA and L3. This is the only block that differs between the two."""
 
 from amaranth import Cat, Module, Mux, Value
 from amaranth.lib import data, wiring

@@ -11,7 +11,8 @@ from glorx_hdl.dump_queue import DUMP_BYTES
 
 MEANINGS = {
     "samples": "A sample of each input, the first in bits 3:0. I is in bits 1:0 and Q in 3:2, and "
-    "00, 01, 10, 11 are +1, +3, -1, -3. They mean I + jQ.",
+    "00, 01, 10, 11 are +1, +3, -1, -3. They mean I + jQ. Inputs of one band and centre, as L1 "
+    "and L1OC, take the same samples.",
     "commands": "Protocol bytes from the host. Samples are ignored until a Reset has come.",
     "records": "Protocol bytes to the host. A frame may pause.",
     "register": "The words of a Register command, for your SPI master, or tie `ready` high.",

@@ -44,7 +44,7 @@ class Schedule(wiring.Component):
     state, sums: the pipeline's registers, `state_words` and 12 words long. The state begins as
         a `stored` Tune does. The sums enter as zeros at a start, and unless they are being loaded.
     start: the state is loaded, and what does not come from the Tune must begin afresh.
-    period_ends: the next step ends a code period.
+    period_ends: the next step ends a dump.
     dumping: high from `DRAIN_CYCLES` after such a step of a running correlator, until `dumped`.
     tracking: a correlator is running.
     """

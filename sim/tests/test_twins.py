@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from glorx.devices.fast.core import FastCore
+from glorx.devices.frontend.max2771 import device_config
 from glorx.protocol.config import DeviceConfig, InputConfig
 from glorx.protocol.frames import Framer
 from glorx.protocol.messages import (
@@ -26,6 +27,9 @@ from glorx_sim.rtl import RtlCore
 
 def config(rate_hz, *bands):
     return DeviceConfig(rate_hz, tuple(map(InputConfig.standard, bands)))
+
+
+FOUR_SIGNALS = device_config([Band.L1, Band.L2, Band.L1OC, Band.L2OC])
 
 
 def random_command(rng, device, now):
@@ -53,7 +57,9 @@ def random_command(rng, device, now):
         (FastCore, config(2.048e6, Band.L1)),
         (FastCore, config(3.99e6, Band.L2)),
         (FastCore, config(24e6, Band.L1, Band.L3)),
-        (RtlCore, config(12e6, Band.L1, Band.L2)),
+        (FastCore, config(4e6, Band.L2OC)),
+        (FastCore, FOUR_SIGNALS),
+        (RtlCore, FOUR_SIGNALS),
         (RtlCore, config(24e6, Band.L1, Band.L3)),
     ],
     ids=lambda value: getattr(value, "__name__", None) or f"{value.rate_hz / 1e6}",

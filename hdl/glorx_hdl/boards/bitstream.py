@@ -117,7 +117,7 @@ class Build:
         if fpga is Fpga.ECP5:
             files = ["--textcfg", "top.config", "--speed", str(board.family.speed_grade)]
             packing = ["--compress", "top.config"]
-            if not all(rf.band.is_fdma for rf in self.design.config.inputs):
+            if len(self.design.config.banks) > 2:
                 # Placed as densely as nextpnr likes, five banks crowd the routing.
                 files += ["--placer-heap-beta", "0.55"]
         else:

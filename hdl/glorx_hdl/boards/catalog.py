@@ -6,7 +6,7 @@ from enum import Enum
 from pathlib import Path
 
 from glorx.errors import InputError
-from glorx.protocol.config import DeviceConfig
+from glorx.protocol.config import DeviceConfig, input_order
 from glorx.protocol.messages import Dump
 from glorx.signals.bands import Band
 from glorx_hdl.usb.speed import Speed
@@ -75,25 +75,35 @@ class Board:
         return free_bytes // (config.correlators * Dump.dtype().itemsize) // 15 * 15
 
     def parse_bands(self, text: str) -> tuple[Band, ...]:
-        choices = {"+".join(bands): bands for bands in self.family.bands}
+        choices = {
+            "+".join(sorted(bands)): tuple(input_order(bands)) for bands in self.family.bands
+        }
         key = "+".join(sorted(text.upper().replace(",", "+").split("+")))
         if key not in choices:
+            is_slow = self.family.usb is not Speed.HIGH
             raise InputError(
                 f"{self.name} takes the bands {', '.join(choices)}, not {text}."
-                + (" Two bands need high-speed USB." if self.family.usb is not Speed.HIGH else "")
+                + (" Two bands need high-speed USB." if is_slow and "+" in key else "")
             )
         return choices[key]
 
 
 _ONE_BAND = ((Band.L1,), (Band.L2,))
-_TWO_BANDS = ((Band.L1, Band.L2), (Band.L1, Band.L3))
+_BOC = ((Band.L1OC,), (Band.L2OC,))
+"""These take twelve multipliers."""
+_SEVERAL_BANDS = (
+    (Band.L1, Band.L2),
+    (Band.L1, Band.L3),
+    (Band.L1, Band.L1OC),
+    (Band.L1, Band.L1OC, Band.L2, Band.L2OC),
+)
 ECPIX5 = Family(
     "ecpix5",
     "CABGA554",
     8,
     Speed.HIGH,
     True,
-    _ONE_BAND + _TWO_BANDS,
+    _ONE_BAND + _BOC + _SEVERAL_BANDS,
     # Revision r03 goes by its cable, since only openFPGALoader 0.12 knows it as a board.
     programmers=(("--board", "ecpix5"), ("--cable", "ft4232")),
 )
@@ -103,7 +113,7 @@ ULX3S = Family(
     6,
     Speed.FULL,
     False,
-    _ONE_BAND,
+    _ONE_BAND + _BOC,
     programmers=(("--board", "ulx3s"),),
     held_high=("wifi_gpio0_v30", "wifi_gpio0_v31"),
 )

@@ -63,7 +63,7 @@ class System(wiring.Component):
         self.fastest_adc_hz = max(reference_hz, config.rate_hz)
         """The chip clocks at its reference from power-on, until it is set up."""
         clocks = {name: In(1) for name in (*link.clocks_hz, "adc", "locked")}
-        chips = len(config.inputs)
+        chips = len(config.front_ends)
         super().__init__(
             {
                 "clocks": Out(wiring.Signature(clocks)),
@@ -83,7 +83,7 @@ class System(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         self._add_domains(m)
-        chips, clock_hz = len(self.config.inputs), self.resources.clock_hz
+        chips, clock_hz = len(self.config.front_ends), self.resources.clock_hz
         lead_samples, delay_cycles = pulse_timing(self.config.rate_hz, clock_hz)
         m.submodules.core = core = Core(self.config, self.resources, lead_samples)
         m.submodules.link = link = self.link
@@ -93,7 +93,14 @@ class System(wiring.Component):
         connect(m, link.pins, flipped(self.usb))
         connect(m, link.commands, core.commands)
         connect(m, core.records, link.records)
-        connect(m, adc.samples, core.samples)
+        if chips == len(self.config.inputs):
+            connect(m, adc.samples, core.samples)
+        else:
+            m.d.comb += [
+                core.samples.payload.eq(Cat(adc.samples.payload[n] for n in self.config.sources)),
+                core.samples.valid.eq(adc.samples.valid),
+                adc.samples.ready.eq(core.samples.ready),
+            ]
         connect(m, core.register, registers.request)
         connect(m, registers.value, core.register_value)
         connect(m, registers.spi, flipped(self.spi))

@@ -36,7 +36,16 @@ def build(
         Path | None,
         typer.Option(metavar="DIR", help="Where the results go.", show_default="build/NAME"),
     ] = None,
-    bands: Annotated[str, typer.Option(help="L1 or L2; on ECPIX-5 also L1+L2 or L1+L3.")] = "L1",
+    bands: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--bands",
+            "--band",
+            help="L1 or L2; on an ECP5 also L1OC or L2OC; on ECPIX-5 also L1+L2, L1+L3, L1+L1OC "
+            "or L1+L1OC+L2+L2OC.",
+            show_default="L1",
+        ),
+    ] = None,
     reference: Annotated[
         str, typer.Option(metavar="HZ", help="The front end's reference oscillator, as 16.368M.")
     ] = "24M",
@@ -87,7 +96,7 @@ def build(
         raise InputError(f"name a board with --board: {', '.join(BOARDS)}.")
     target = find_board(board or "ecpix5-85f")
     reference_hz = parse_frequency(reference)
-    config = device_config(target.parse_bands(bands), reference_hz)
+    config = device_config(target.parse_bands("+".join(bands or ["L1"])), reference_hz)
     if not verilog and (rate or center or clock or correlators):
         raise InputError("--rate, --center, --clock and --correlators need --verilog.")
     out = out or Path("build", target.name if board else "verilog")
@@ -138,12 +147,12 @@ def _changed(
 ) -> "DeviceConfig":
     from glorx.signals.frequency import parse_frequency
 
-    if centers and len(centers) != len(config.inputs):
-        raise InputError(f"give --center once for each band: {len(config.inputs)} in all.")
+    if centers and len(centers) != len(config.front_ends):
+        raise InputError(f"give --center once for each band: {len(config.front_ends)} in all.")
     config = replace(config, rate_hz=parse_frequency(rate)) if rate else config
     inputs = []
-    for n, rf in enumerate(config.inputs):
-        center_hz = parse_frequency(centers[n]) if centers else rf.center_hz
+    for rf, source in zip(config.inputs, config.sources, strict=True):
+        center_hz = parse_frequency(centers[source]) if centers else rf.center_hz
         if abs(center_hz - rf.band.carrier_hz()) > config.rate_hz:
             raise InputError(
                 f"{config.rate_hz / 1e6:g} MS/s around {center_hz / 1e6:g} MHz miss {rf.band}, "

@@ -21,8 +21,10 @@ def config_for(basebands: Sequence[Baseband]) -> DeviceConfig:
 
 
 def read_inputs(basebands: Sequence[Baseband], count: int) -> NDArray[np.uint8]:
-    """The next samples, shaped (inputs, count), or as many as are left."""
-    rows = [baseband.read(count) for baseband in basebands]
+    """The next samples, shaped (inputs, count), or as many as are left. Each is read once."""
+    sources = config_for(basebands).sources
+    own = {source: basebands[source].read(count) for source in sorted(set(sources))}
+    rows = [own[source] for source in sources]
     count = min(map(len, rows))
     return rows[0][None] if len(rows) == 1 else np.stack([row[:count] for row in rows])
 
@@ -65,7 +67,7 @@ class RecordedDevice:
         samples = read_inputs(self._basebands, count)
         return samples, b"".join(
             Framer().frame(replace(notice, input=index))
-            for index, baseband in enumerate(self._basebands)
+            for index, baseband in enumerate(self._basebands[: len(self.config.front_ends)])
             for notice in baseband.take_notices()
         )
 

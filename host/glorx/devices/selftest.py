@@ -164,7 +164,7 @@ def front_end(session: Session, overrides: Sequence[Override], list_fields: bool
     except DeviceError as error:
         absent = isinstance(error, NoChipError)
         return Check("front end", Outcome.ABSENT if absent else Outcome.FAILED, str(error))
-    bands = [rf.band for rf in session.config.inputs]
+    bands = [rf.band.rf for rf in session.config.front_ends]
     summary = f"{'+'.join(bands)} set up and read back; the ADC clock runs at its rate"
     if found.edge is None:
         summary += "; this bitstream cannot read LD or choose its sampling edge"
@@ -181,7 +181,7 @@ def _wiring(session: Session, found: FrontEnd) -> tuple[list[str], list[str]]:
     """The faults, and a line on each chip's histogram."""
     faults: list[str] = []
     histograms = []
-    for chip, rf in enumerate(session.config.inputs):
+    for chip, rf in enumerate(session.config.front_ends):
         levels = wiring.read_wires(session, chip)
         shares = ", ".join(f"{pin} {level.mean():.0%}" for pin, level in levels.items())
         histograms.append(f"{rf.band} wires are high for: {shares}")

@@ -10,9 +10,10 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from glorx.protocol.config import EDGE_BITS, PROMPT, TAP_DELAYS, DeviceConfig
+from glorx.protocol.config import EDGE_BITS, PROMPT, TAP_DELAYS, DeviceConfig, step_rate_hz
 from glorx.protocol.messages import Action, Tune
-from glorx.signals.codes import ShiftRegister, ranging_code
+from glorx.protocol.replicas import codes
+from glorx.signals.codes import ShiftRegister
 
 NOISE_REGISTER = ShiftRegister(17, (14, 17), 17)
 NOISE_START = 0x1ACE5
@@ -20,6 +21,7 @@ NOISE_BITS = 8
 """Bits used for each sample: four are the sample, and the signal shows if the rest are 0."""
 DOPPLER_HZ = 1500.0
 L3_CODE = 1
+"""Also the number of the code on L1OC and L2OC."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ def builtin_satellite(config: DeviceConfig, index: int) -> BuiltinSatellite:
     rf, channel = config.inputs[index], index + 1
     carrier_hz = rf.band.carrier_hz(channel)
     offset_hz = carrier_hz + DOPPLER_HZ - rf.center_hz
-    chip_rate_hz = rf.band.chip_rate_hz * (1 + DOPPLER_HZ / carrier_hz)
+    chip_rate_hz = step_rate_hz(rf.band) * (1 + DOPPLER_HZ / carrier_hz)
     steps = (round(hz / config.rate_hz * 2**32) % 2**32 for hz in (offset_hz, chip_rate_hz))
     return BuiltinSatellite(channel, *steps)
 
@@ -58,7 +60,8 @@ def builtin_samples(config: DeviceConfig, first: int, count: int) -> NDArray[np.
         satellite = builtin_satellite(config, index)
         whole, fraction = divmod(first * satellite.chip_step, 2**32)
         chips = whole + ((fraction + shown * satellite.chip_step) >> 32)
-        code = ranging_code(rf.band, L3_CODE)[chips % rf.band.chips]
+        main, side = codes(rf.band, L3_CODE, L3_CODE)
+        code = np.where(main, main, side)[chips % len(main)] < 0
         phases = first * satellite.carrier_step % 2**32 + shown * satellite.carrier_step
         negative_i, negative_q = (phases + 2**30) >> 31 & 1, phases >> 31 & 1
         signs = (negative_i ^ code) << 1 | (negative_q ^ code) << 3
@@ -72,7 +75,8 @@ def builtin_tune(config: DeviceConfig, correlator: int, sample: int) -> Tune:
     satellite = builtin_satellite(config, bank.input)
     chip_samples = 2**32 / satellite.chip_step
     # Chips change between samples, and the generator leads the prompt. Start at the second period.
-    epoch = (bank.band.chips * chip_samples + 0.5) / bank.decimation - TAP_DELAYS[PROMPT] / 2
+    steps = bank.dump_steps * bank.band.signal.period_ms
+    epoch = (steps * chip_samples + 0.5) / bank.decimation - TAP_DELAYS[PROMPT] / 2
     edge = epoch + chip_samples / bank.decimation
     start = int(edge) - 1
     return Tune(

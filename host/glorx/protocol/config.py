@@ -1,6 +1,7 @@
 """A device's parameters, and the number formats that follow from them."""
 
 import math
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -9,7 +10,7 @@ import numpy as np
 
 from glorx.errors import InputError
 from glorx.protocol.messages import MAX_INPUTS, VERSION, Info, Pulse
-from glorx.signals.bands import CODE_PERIOD_S, FDMA_CHANNELS, Band
+from glorx.signals.bands import CODE_PERIOD_S, FDMA_CHANNELS, QUARTERS, RF_BANDS, Band
 
 CORE_CLOCK_HZ = 60e6
 STATUS_PERIOD_S = 0.02
@@ -42,11 +43,38 @@ PART_BITS = 5
 FDMA_SIDE_LEAD = 6
 """On FDMA the side code is stage 1 of the register, this many chips early: it sees no signal."""
 
-_BAND_NUMBERS = {Band.L1: 1, Band.L2: 2, Band.L3: 3}
+_BAND_BITS = 2
+"""Of an entry in Info's `bands`. The rest count the correlators of L1OC or L2OC."""
+_MULTIPLEXED = {band.rf: band for band in Band if band.is_multiplexed}
 
 
 def rate_limits_hz(band: Band) -> tuple[float, float]:
+    if band.is_multiplexed:
+        return 4e6, 26e6
     return (2e6, 26e6) if band.is_fdma else (2 * band.chip_rate_hz, 26e6)
+
+
+def step_rate_hz(band: Band) -> float:
+    """Of the code NCO. On L1OC and L2OC, what the protocol calls a chip is a quarter of one."""
+    return band.chip_rate_hz * (QUARTERS if band.is_multiplexed else 1)
+
+
+def _decimation(band: Band, rate_hz: float) -> int:
+    """On BOC, two blocks are about a quarter chip: the outer taps then lie on the side peaks."""
+    if band.is_multiplexed:
+        return round(rate_hz / (2 * step_rate_hz(band)))
+    return int(rate_hz // 2e6) if band.is_fdma else 1
+
+
+def is_guest(band: Band, bands: Collection[Band]) -> bool:
+    """Whether it shares the front end of another of the bands, as L1OC does that of L1."""
+    return band is not band.rf and band.rf in bands
+
+
+def input_order(bands: Iterable[Band]) -> list[Band]:
+    """Each band once, as a device's inputs have them: one for each front end, then the guests."""
+    wanted = set(bands)
+    return sorted(wanted, key=lambda band: (is_guest(band, wanted), band))
 
 
 def _share(block_rate_hz: float, clock_hz: float) -> int:
@@ -65,7 +93,7 @@ def _share(block_rate_hz: float, clock_hz: float) -> int:
 
 @dataclass(frozen=True)
 class InputConfig:
-    """One RF input and its correlators."""
+    """The samples of a front end, and the correlators for one signal in them."""
 
     band: Band
     center_hz: float
@@ -87,11 +115,16 @@ class BankConfig:
     decimation: int
     """Samples in a block."""
     shift: int
-    """Low bits dropped from a sum, so that a full-scale code period fits the dump's 16."""
+    """Low bits dropped from a sum, so that a full-scale millisecond fits the dump's 16."""
 
     @property
     def sum_bits(self) -> int:
         return 16 + self.shift
+
+    @property
+    def dump_steps(self) -> int:
+        """Steps of the code NCO in a dump."""
+        return round(step_rate_hz(self.band) * CODE_PERIOD_S)
 
 
 @dataclass(frozen=True)
@@ -105,15 +138,31 @@ class DeviceConfig:
     """Of the protocol. A device rejects the commands of later ones."""
 
     def __post_init__(self) -> None:
-        if not 1 <= len(self.inputs) <= MAX_INPUTS:
-            raise InputError(f"a device has 1 to {MAX_INPUTS} inputs, not {len(self.inputs)}")
+        if not 1 <= len(self.front_ends) <= MAX_INPUTS:
+            raise InputError(f"a device has 1 to {MAX_INPUTS} inputs, not {len(self.front_ends)}")
         for rf in self.inputs:
+            if rf.band.is_multiplexed and not 0 < rf.correlators < 2 ** (8 - _BAND_BITS):
+                raise InputError(f"{rf.band} takes 1 to 63 correlators, not {rf.correlators}")
             low, high = rate_limits_hz(rf.band)
             if not low <= self.rate_hz <= high:
                 raise InputError(
                     f"{rf.band} takes {low / 1e6:g} to {high / 1e6:g} MS/s, "
                     f"not {self.rate_hz / 1e6:g}"
                 )
+
+    @cached_property
+    def sources(self) -> tuple[int, ...]:
+        """For each input, its front end. That has the number of its first input."""
+        hosts = {(rf.band, rf.center_hz): n for n, rf in enumerate(self.inputs)}
+        return tuple(
+            hosts.get((rf.band.rf, rf.center_hz), n) if rf.band.is_multiplexed else n
+            for n, rf in enumerate(self.inputs)
+        )
+
+    @property
+    def front_ends(self) -> tuple[InputConfig, ...]:
+        """The inputs with samples of their own. They come first: see `input_order`."""
+        return self.inputs[: max(self.sources, default=-1) + 1]
 
     @property
     def has_time_pins(self) -> bool:
@@ -142,7 +191,7 @@ class DeviceConfig:
         shift = math.ceil(math.log2(full_scale)) - 15
         banks, first = [], 0
         for index, rf in enumerate(self.inputs):
-            decimation = int(self.rate_hz // 2e6) if rf.band.is_fdma else 1
+            decimation = _decimation(rf.band, self.rate_hz)
             share = _share(self.rate_hz / decimation, clock_hz)
             correlators = range(first, first + rf.correlators)
             for at in range(0, rf.correlators, share):
@@ -163,31 +212,40 @@ class DeviceConfig:
     def chip_period(self, correlator: int, stretch: float = 0.0) -> int:
         """The Tune word for chips that are longer than nominal by this fraction."""
         bank = self.bank_of(correlator)
-        blocks = self.rate_hz / bank.decimation / bank.band.chip_rate_hz
+        blocks = self.rate_hz / bank.decimation / step_rate_hz(bank.band)
         return round(blocks * (1 + stretch) * 2**EDGE_BITS)
 
     def info(self) -> Info:
-        absent = (0,) * (MAX_INPUTS - len(self.inputs))
+        bands, correlators = [0] * MAX_INPUTS, [0] * MAX_INPUTS
+        for rf, source in zip(self.inputs, self.sources, strict=True):
+            bands[source] |= 1 + RF_BANDS.index(rf.band.rf)
+            if rf.band.is_multiplexed:
+                bands[source] |= rf.correlators << _BAND_BITS
+            else:
+                correlators[source] = rf.correlators
+        absent = (0,) * (MAX_INPUTS - len(self.front_ends))
         return Info(
             version=self.version,
             rate_hz=self.rate_hz,
             snapshot_samples=self.snapshot_samples,
-            bands=(*(_BAND_NUMBERS[rf.band] for rf in self.inputs), *absent),
-            correlators=(*(rf.correlators for rf in self.inputs), *absent),
-            centers_hz=(*(rf.center_hz for rf in self.inputs), *absent),
+            bands=tuple(bands),
+            correlators=tuple(correlators),
+            centers_hz=(*(rf.center_hz for rf in self.front_ends), *absent),
         )
 
     @classmethod
     def from_info(cls, info: Info) -> Self:
-        bands = {number: band for band, number in _BAND_NUMBERS.items()}
-        inputs = zip(info.bands, info.centers_hz, info.correlators, strict=True)
-        return cls(
-            info.rate_hz,
-            tuple(
-                InputConfig(bands[n], hz, correlators)
-                for n, hz, correlators in inputs
-                if n in bands
-            ),
-            info.snapshot_samples,
-            info.version,
-        )
+        hosts, guests = [], []
+        for word, hz, correlators in zip(
+            info.bands, info.centers_hz, info.correlators, strict=True
+        ):
+            more, number = divmod(word, 2**_BAND_BITS)
+            if not number:
+                continue
+            band = RF_BANDS[number - 1]
+            inputs = [InputConfig(band, hz, correlators)] if correlators or not more else []
+            if more and band in _MULTIPLEXED:
+                inputs.append(InputConfig(_MULTIPLEXED[band], hz, more))
+            hosts += inputs[:1]
+            guests += inputs[1:]
+        return cls(info.rate_hz, (*hosts, *guests), info.snapshot_samples, info.version)

@@ -87,6 +87,8 @@ class Tune(Message):
 
     A block is due if it ends at or after `sample`. Start and stop apply at the end of the first
     due block. Steering applies at the end of the first due block that also ends a dump.
+
+    On L1OC and L2OC, read "quarter chip" for "chip". Chip 0 begins the pilot's code period.
     """
 
     KIND = 0x02
@@ -96,7 +98,7 @@ class Tune(Message):
     carrier_step: int = word("u4", "carrier NCO rate, in 2^-32 cycles a sample")
     chip_period: int = word("u4", "length of a chip, in 2^-29 blocks; at least one block")
     edge: int = word("u4", "time from the start to the end of chip 0, in 2^-29 blocks")
-    code: int = word("u1", "L3: 7-bit register state for the five main taps")
+    code: int = word("u1", "L3: register state for the five main taps; L1OC, L2OC: code number")
     side_code: int = word("u1", "L3: 7-bit register state for the side tap")
     tag: int = word("u2", "the host's label, repeated in every dump")
 
@@ -141,15 +143,19 @@ class Pulse(Message):
 
 @dataclass(frozen=True)
 class Info(Message):
-    """What the device is. Its kind and first word are the same in every protocol version."""
+    """What the device is. Its kind and first word are the same in every protocol version.
+
+    Each front end is an input. Bits 7:2 of its entry in `bands` count correlators for the L1OC or
+    L2OC in its samples. If it has both kinds, those make a further input, after the front ends.
+    """
 
     KIND = 0x81
     version: int = word("u1", "protocol version", default=VERSION)
     rate_hz: float = word("f8", "samples a second, on every input")
     snapshot_samples: int = word("u4", "the longest snapshot that never drops a chunk")
-    bands: tuple[int, ...] = word("u1", "for each input: 1, 2 or 3, or 0 if absent", MAX_INPUTS)
-    correlators: tuple[int, ...] = word("u1", "for each input: correlators", MAX_INPUTS)
-    centers_hz: tuple[float, ...] = word("f8", "for each input: the RF at 0 Hz", MAX_INPUTS)
+    bands: tuple[int, ...] = word("u1", "for each front end: 1, 2 or 3, or 0 if absent", MAX_INPUTS)
+    correlators: tuple[int, ...] = word("u1", "for each: FDMA or L3 correlators", MAX_INPUTS)
+    centers_hz: tuple[float, ...] = word("f8", "for each: the RF at 0 Hz", MAX_INPUTS)
 
 
 @dataclass(frozen=True)
@@ -165,6 +171,9 @@ class Dump(Message):
     """One code period of one correlator. It ends with the block in which chip 0 begins again.
 
     Those of different correlators can leave out of order, by up to 512 blocks.
+
+    On L1OC and L2OC it is one millisecond, or 2046 quarter chips, of the pilot's code period. Bits
+    4:0 of `edge` say which, from 0.
     """
 
     KIND = 0x83

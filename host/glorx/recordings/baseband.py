@@ -66,7 +66,7 @@ class Baseband(ABC):
     samples: int | None
     """How many there are. None for a pipe."""
     channels: tuple[int, ...]
-    """The FDMA channels that were recorded. On L3 it is (0,)."""
+    """The FDMA channels that were recorded. On CDMA it is (0,)."""
     head_notices: list[Notice]
     """What was cut out of, or found in, the samples of the last call to `head`."""
     _block_samples: int
@@ -280,9 +280,13 @@ class ResampledBaseband(Baseband):
     A block is made of several of the resampler's, which are called parts here.
     """
 
-    def __init__(self, stream: Stream, band: Band, rate_hz: Fraction) -> None:
-        self.channels = recorded_span(stream).channels(band)
-        middle_hz = (band.carrier_hz(self.channels[0]) + band.carrier_hz(self.channels[-1])) / 2
+    def __init__(
+        self, stream: Stream, band: Band, rate_hz: Fraction, host: Band | None = None
+    ) -> None:
+        """With a `host`, it has the samples that a baseband of that band would have."""
+        self.channels, host = recorded_span(stream).channels(band), host or band
+        channels = recorded_span(stream).channels(host)
+        middle_hz = (host.carrier_hz(channels[0]) + host.carrier_hz(channels[-1])) / 2
         self._resampler = Resampler(stream, rate_hz, middle_hz)
         super().__init__(stream, band, float(rate_hz), self._resampler.center_hz)
         stored = stream.samples

@@ -9,6 +9,8 @@ from glorx.signals.frequency import megahertz
 GPS_L1_HZ = 1575.42e6
 _EDGE_CHIPS = 0.1
 """A carrier counts as inside when it is this many chip rates from the edge."""
+_BOC_EDGE_CHIPS = 2.0
+"""The same for a BOC pilot, which has little power near its carrier. Its two lobes peak inside."""
 _ROLL_OFF = 0.1
 """A front end's filter still passes carriers this share of the rate beyond the edge."""
 _ALIAS_CLEARANCE_HZ = 60e3
@@ -30,8 +32,8 @@ class Span:
         return f"{megahertz(round(self.low_hz, -3))} to {megahertz(round(self.high_hz, -3))} MHz"
 
     def channels(self, band: Band) -> tuple[int, ...]:
-        """The band's channels inside. L3 has one carrier, which counts as channel 0."""
-        margin_hz = _EDGE_CHIPS * band.chip_rate_hz
+        """The band's channels inside. A CDMA signal has one carrier, which counts as channel 0."""
+        margin_hz = (_BOC_EDGE_CHIPS if band.is_multiplexed else _EDGE_CHIPS) * band.chip_rate_hz
         inner = Span(self.low_hz + margin_hz, self.high_hz - margin_hz)
         return tuple(k for k in all_channels(band) if band.carrier_hz(k) in inner)
 

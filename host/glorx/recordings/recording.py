@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from glorx.errors import InputError
+from glorx.protocol.config import input_order, is_guest
 from glorx.recordings.baseband import Baseband, NativeBaseband, ResampledBaseband
 from glorx.recordings.coverage import (
     GPS_L1_HZ,
@@ -58,12 +59,18 @@ class Recording:
     def basebands(self, bands: Iterable[Band | str] | None = None) -> list[Baseband]:
         """The bands at one rate, each from its start. By default the FDMA bands, or else L3."""
         wanted = {_band(band) for band in bands or ()} or self._default_bands()
-        streams = {band: self._stream(band) for band in sorted(wanted)}
+        streams = {band: self._stream(band) for band in input_order(wanted)}
+        hosts = {
+            band: band.rf
+            for band in streams
+            if is_guest(band, wanted) and _channels(streams[band.rf], band)
+        }
+        streams |= {band: streams[host] for band, host in hosts.items()}
         rate_hz = common_rate_hz(streams)
         return [
             NativeBaseband(stream, band)
             if passes_at(stream, float(rate_hz))
-            else ResampledBaseband(stream, band, rate_hz)
+            else ResampledBaseband(stream, band, rate_hz, hosts.get(band))
             for band, stream in streams.items()
         ]
 
@@ -123,7 +130,7 @@ class Recording:
             room_hz = min(carrier_hz - span.low_hz, span.high_hz - carrier_hz)
             return len(_channels(stream, band)), room_hz
 
-        streams = [s if band in self.bands else undersampling(s, band) for s in self.streams]
+        streams = [s if band.rf in self.bands else undersampling(s, band) for s in self.streams]
         best = max(streams, key=merit)
         if not _channels(best, band):
             raise self._outside([band])
@@ -133,10 +140,7 @@ class Recording:
         spans = [recorded_span(stream) for stream in self.streams]
         recorded = " and ".join(dict.fromkeys(map(str, spans)))
         gps = ", round GPS L1" if any(GPS_L1_HZ in span for span in spans) else ""
-        places = ", ".join(
-            f"{band} is at {band_span(band) if band.is_fdma else f'{band.carrier_hz() / 1e6} MHz'}"
-            for band in bands
-        )
+        places = ", ".join(f"{band} is at {_place(band)}" for band in bands)
         if self.bands:
             advice = f"It holds {' and '.join(self.bands)}: change or leave out --band."
         else:
@@ -158,6 +162,13 @@ def _band(name: Band | str) -> Band:
         return Band(name.upper())
     except ValueError:
         raise InputError(f"{name!r} is not a band. The bands are {', '.join(Band)}.") from None
+
+
+def _place(band: Band) -> str:
+    if band.is_fdma:
+        return str(band_span(band))
+    lobes = ", with lobes a megahertz to each side" if band.is_multiplexed else ""
+    return f"{band.carrier_hz() / 1e6} MHz{lobes}"
 
 
 def _channels(stream: Stream, band: Band) -> tuple[int, ...]:

@@ -1,7 +1,7 @@
 """Ranging codes and overlays, as bits. On the air a 0 is +1 and a 1 is -1."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,22 +42,66 @@ FDMA_START = 0b111111111
 KASAMI_LONG_REGISTER = ShiftRegister(14, (4, 8, 13, 14), 14)  # L3OC ICD 2.2
 KASAMI_LONG_START = 0b00110100111000
 KASAMI_SHORT_REGISTER = ShiftRegister(7, (6, 7), 7)
+CODE_NUMBER_BITS = 6
+"""L1OC and L2OC have 64 codes each. A satellite sends those of its own number."""
 
 
-@cache
-def _kasami_long() -> NDArray[np.uint8]:
-    return KASAMI_LONG_REGISTER.sequence(KASAMI_LONG_START, Band.L3.chips)
+@dataclass(frozen=True)
+class CodeFamily:
+    """Each code is the XOR of two registers, one of which starts from the code's number."""
+
+    fixed: ShiftRegister
+    start: int
+    numbered: ShiftRegister
+    chips: int
+    offset: int = 0
+    """Added to the number."""
+
+    @cached_property
+    def _fixed_bits(self) -> NDArray[np.uint8]:
+        return self.fixed.sequence(self.start, self.chips)
+
+    def code(self, number: int) -> NDArray[np.uint8]:
+        cycle = self.numbered.sequence(number + self.offset, 2**self.numbered.stages - 1)
+        return self._fixed_bits ^ np.resize(cycle, self.chips)
+
+
+_KASAMI = KASAMI_LONG_REGISTER, KASAMI_LONG_START, KASAMI_SHORT_REGISTER
+PILOTS = {
+    Band.L3: CodeFamily(*_KASAMI, Band.L3.chips),
+    Band.L1OC: CodeFamily(
+        ShiftRegister(12, (6, 8, 11, 12), 12),
+        0b000011000101,
+        ShiftRegister(6, (1, 6), 6),
+        Band.L1OC.chips,
+    ),
+    Band.L2OC: CodeFamily(*_KASAMI, Band.L2OC.chips, offset=64),
+}
+"""L3OC's data codes are of its pilots' family."""
+L1OC_DATA = CodeFamily(
+    ShiftRegister(10, (7, 10), 10), 0b0011001000, ShiftRegister(10, (3, 7, 9, 10), 10), 1023
+)
+DATA_QUARTERS, PILOT_QUARTERS = (1, 1, 0, 0), (0, 0, 1, -1)
+"""What each component of a multiplexed signal makes of a chip."""
 
 
 @cache
 def ranging_code(band: Band, state: int = 0) -> NDArray[np.uint8]:
-    """One code period. `state` starts the short register on L3, and means nothing elsewhere."""
+    """One code period. `state` starts the short register on L3, and means nothing on FDMA.
+
+    On L1OC and L2OC it is the number of the pilot's code.
+    """
     if band.is_fdma:
         bits = FDMA_REGISTER.sequence(FDMA_START, band.chips)
     else:
-        bits = _kasami_long() ^ np.resize(KASAMI_SHORT_REGISTER.sequence(state, 127), band.chips)
+        bits = PILOTS[band].code(state)
     bits.flags.writeable = False
     return bits
+
+
+def in_quarters(bits: NDArray[np.uint8], shape: tuple[int, ...]) -> NDArray[np.int8]:
+    """A code's levels in each quarter chip, by `DATA_QUARTERS` or `PILOT_QUARTERS`."""
+    return np.outer(levels(bits), shape).astype(np.int8).ravel()
 
 
 def levels(bits: NDArray[np.uint8] | tuple[int, ...]) -> NDArray[np.int8]:

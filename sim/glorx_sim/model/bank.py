@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from glorx.protocol.config import EDGE_BITS, PROMPT, TAP_DELAYS, BankConfig
+from glorx.protocol.config import EDGE_BITS, PART_BITS, PROMPT, TAP_DELAYS, BankConfig
 from glorx.protocol.messages import TAPS, Action, Dump, Tune
+from glorx.protocol.replicas import codes
 from glorx_sim.model.channelizer import channelize
-from glorx_sim.model.replica import codes, halves
+from glorx_sim.model.replica import halves
 
 HISTORY = max(TAP_DELAYS)
 
@@ -28,6 +29,7 @@ class Correlator:
     edge: int
     carrier_phase: int = 0
     chip: int = 0
+    """On L1OC and L2OC, the quarter chip."""
     history: NDArray[np.int64] = field(default_factory=lambda: np.zeros((2, HISTORY), np.int64))
     sums: NDArray[np.complex128] = field(default_factory=lambda: np.zeros(TAPS, complex))
 
@@ -74,11 +76,11 @@ class Bank:
     def _correlate(
         self, correlator: Correlator, blocks: NDArray[np.uint8]
     ) -> tuple[int, int | None]:
-        """Add blocks to the sums, but none past the code period's end.
+        """Add blocks to the sums, but none past the dump's end.
 
-        Returns how many it took, and the edge that ended the period if it came to that.
+        Returns how many it took, and the edge that ended the dump if it came to that.
         """
-        chips_left = self.config.band.chips - correlator.chip
+        chips_left = self.config.dump_steps - correlator.chip % self.config.dump_steps
         edges = correlator.edge + correlator.chip_period * np.arange(chips_left)
         count = min(len(blocks), int(edges[-1] >> EDGE_BITS) + 1)
         edges = edges[edges >> EDGE_BITS < count]
@@ -98,16 +100,22 @@ class Bank:
         correlator.carrier_phase += correlator.carrier_step * self.config.decimation * count
         correlator.carrier_phase %= 2**32
         correlator.edge += correlator.chip_period * len(edges) - (count << EDGE_BITS)
-        correlator.chip = (correlator.chip + len(edges)) % self.config.band.chips
+        correlator.chip = (correlator.chip + len(edges)) % len(both[0])
         return count, int(edges[-1]) if len(edges) == chips_left else None
 
     def _dump(self, number: int, correlator: Correlator, sample: int, epoch_edge: int) -> Dump:
         sums, correlator.sums = correlator.sums, np.zeros(TAPS, complex)
+        edge = (epoch_edge >> (EDGE_BITS - 16)) % 2**16
+        if self.config.band.is_multiplexed:
+            part = (
+                correlator.chip // self.config.dump_steps - 1
+            ) % self.config.band.signal.period_ms
+            edge += part - edge % 2**PART_BITS
         return Dump(
             correlator=number,
             tag=correlator.start.tag,
             sample=sample % 2**32,
-            edge=(epoch_edge >> (EDGE_BITS - 16)) % 2**16,
+            edge=edge,
             carrier_phase=correlator.carrier_phase >> 16,
             carrier_step=correlator.carrier_step,
             taps=tuple(signed(int(part) >> self.config.shift, 16) for part in sums.view(float)),

@@ -19,7 +19,7 @@ from glorx.protocol.time_pins import TimePins
 from glorx_sim.rtl import verilator
 from glorx_sim.rtl.cache import cached
 
-EDGE_PIN_BIT = 15
+EDGE_PIN_BIT = 31
 HARNESS = Path(__file__).with_name("harness.cpp")
 SOURCE_PACKAGES = ("glorx.signals", "glorx.protocol", "glorx_hdl", "glorx_sim.rtl")
 
@@ -56,23 +56,23 @@ class RtlCore:
         for _, command in filter(None, self._decoder.feed(data)):
             if isinstance(command, Reset) and command.source <= max(Source):
                 self._sample = command.sample - command.sample % CHUNK_SAMPLES
-        return self._run(np.frombuffer(data, np.uint8).astype(np.uint16), commands=True)
+        return self._run(np.frombuffer(data, np.uint8).astype(np.uint32), commands=True)
 
     def feed(self, samples: NDArray[np.uint8]) -> bytes:
         numbers = range(self._sample, self._sample + samples.shape[1])
         words = self._input_pin(numbers)
         for index, row in enumerate(samples):
-            words |= row.astype(np.uint16) << 4 * index
+            words |= row.astype(np.uint32) << 4 * index
         records = self._run(words, commands=False)
         self._watch_output(numbers)
         self._sample = numbers.stop
         return in_time_order(records, numbers.start)
 
-    def _input_pin(self, numbers: range) -> NDArray[np.uint16]:
+    def _input_pin(self, numbers: range) -> NDArray[np.uint32]:
         toggles = self.pins.toggles_in(numbers)
         bounds = [numbers.start, *self.pins.toggles[toggles.start : toggles.stop], numbers.stop]
         levels = np.arange(toggles.start, toggles.stop + 1) % 2 << EDGE_PIN_BIT
-        return np.repeat(levels.astype(np.uint16), np.diff(bounds))
+        return np.repeat(levels.astype(np.uint32), np.diff(bounds))
 
     def _watch_output(self, numbers: range) -> None:
         changes = ctypes.POINTER(ctypes.c_int64)()
@@ -81,7 +81,7 @@ class RtlCore:
             position, rose = divmod(change, 2)
             (self.pins.pulses if rose else self.pins.falls).append(numbers[position])
 
-    def _run(self, words: NDArray[np.uint16], commands: bool) -> bytes:
+    def _run(self, words: NDArray[np.uint32], commands: bool) -> bytes:
         records = ctypes.c_void_p()
         size = self._library.glorx_run(
             self._simulation, words.ctypes.data, len(words), commands, ctypes.byref(records)

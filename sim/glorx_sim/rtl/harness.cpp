@@ -48,7 +48,7 @@ EXPORTED void glorx_close(Simulation* simulation) {
 
 // Offers each word in turn, then runs until the core is idle. Returns the number of record bytes,
 // which stay at *records until the next call, or -1 if the core has stopped making progress.
-EXPORTED int64_t glorx_run(Simulation* simulation, const uint16_t* words, int64_t count,
+EXPORTED int64_t glorx_run(Simulation* simulation, const uint32_t* words, int64_t count,
                            bool commands, const uint8_t** records) {
     Vtop& top = simulation->top;
     simulation->records.clear();

@@ -20,7 +20,7 @@ class Top(wiring.Component):
     """
 
     clk: In(1)
-    data: In(16)
+    data: In(32)
     is_sample: In(1)
     is_command: In(1)
     taken: Out(1)

@@ -4,6 +4,7 @@ Samples are split into one plane for each lane of a block, so that one vector ho
 of many blocks. Loops run on to the end of their last vector, and buffers have room for that.
 """
 
+from itertools import product
 from typing import Any
 
 import numba
@@ -29,6 +30,7 @@ from glorx.protocol.config import (
     CARRIER_PHASE_BITS,
     EDGE_BITS,
     EDGE_WEIGHT_BITS,
+    PART_BITS,
     PROMPT,
     SIDE,
     TAP_DELAYS,
@@ -52,22 +54,25 @@ CORRELATOR = np.dtype(
 )
 
 
-def edge_words() -> NDArray[np.uint64]:
-    """Eight half blocks of replica that begin with a chip edge, indexed [chip pair, weight].
+def chip_pair(old: Any, new: Any) -> Any:
+    """One number for the levels on both sides of an edge, which are -1, 0 or 1."""
+    return 3 * old + new + 4
 
-    A chip pair is twice the old chip's bit plus the new one's.
-    """
-    words = np.empty((4, 8, 8), np.int8)
-    for pair in range(4):
-        old, new = 1 - (pair & 2), 1 - 2 * (pair & 1)
-        ticks = 2 * np.arange(8) + 1
+
+def edge_words() -> NDArray[np.uint64]:
+    """Eight half blocks of replica that begin with a chip edge, indexed [chip pair, weight]."""
+    words = np.empty((9, 8, 8), np.int8)
+    for old, new in product((-1, 0, 1), repeat=2):
+        pair, ticks = chip_pair(old, new), 2 * np.arange(8) + 1
         words[pair] = 8 * new
         words[pair, :, 0] = (old * ticks + new * (16 - ticks)) // 2
-    return words.view(np.uint64).reshape(4, 8)
+    return words.view(np.uint64).reshape(9, 8)
 
 
 _EDGE_WORDS = edge_words()
-_HELD_WORDS = _EDGE_WORDS[[0, 3, 0, 3], 0]
+_STEADY_WORDS = _EDGE_WORDS[::4, 0]
+_OLD_WORDS, _HELD_WORDS = np.repeat(_STEADY_WORDS, 3), np.tile(_STEADY_WORDS, 3)
+"""For each chip pair, the level before its edge and the level after it."""
 
 
 @numba.njit(inline="always")
@@ -144,8 +149,8 @@ def _halves(correlator: np.void, pairs: NDArray, edges: int, lines: NDArray) -> 
         uint64(correlator["side_code"]),
         uint64(correlator["chip"]),
     )
-    store(lines, HISTORY, splat(_EDGE_WORDS[3 * (pairs[main, chip] >> 1), 0]))
-    store(lines, row + HISTORY, splat(_EDGE_WORDS[3 * (pairs[side, chip] >> 1), 0]))
+    store(lines, HISTORY, splat(_OLD_WORDS[pairs[main, chip]]))
+    store(lines, row + HISTORY, splat(_OLD_WORDS[pairs[side, chip]]))
     long_chips = period > 4 << EDGE_BITS
     for n in range(chip, chip + uint64(edges)):
         position = edge >> (EDGE_BITS - EDGE_WEIGHT_BITS)
@@ -205,6 +210,7 @@ def run_bank(
     decimation: int,
     shift: int,
     pairs: NDArray,
+    dump_steps: int,
     correlators: NDArray,
     first_correlator: int,
     dumps: NDArray,
@@ -212,7 +218,7 @@ def run_bank(
 ) -> int:
     """Correlate whole blocks. Fills `dumps` and their full sample counts, and returns how many.
 
-    `pairs[code, chip]` is twice that chip's bit plus the next one's.
+    `pairs[code, chip]` is the `chip_pair` of that chip and the next.
     """
     chips, piece = pairs.shape[1], PIECE_SAMPLES // decimation
     room = piece + 2 * LANES
@@ -239,7 +245,8 @@ def run_bank(
                         correlator["chip_period"],
                         correlator["carrier_step"],
                     )
-                    last = edge + period * (chips - correlator["chip"] - 1)
+                    part, chip = divmod(correlator["chip"], dump_steps)
+                    last = edge + period * (dump_steps - chip - 1)
                     dumped = last >> EDGE_BITS < count
                     count = min(count, (last >> EDGE_BITS) + 1)
                     edges = max(0, -((edge - (count << EDGE_BITS)) // period))
@@ -254,13 +261,15 @@ def run_bank(
                     dump, ends[made] = dumps[made], now
                     dump["correlator"], dump["tag"] = first_correlator + number, correlator["tag"]
                     dump["sample"], dump["edge"] = now, last >> (EDGE_BITS - 16)
+                    if chips > dump_steps:
+                        dump["edge"] = dump["edge"] >> PART_BITS << PART_BITS | part
                     dump["carrier_phase"], dump["carrier_step"] = (
                         correlator["carrier_phase"] >> 16,
                         step,
                     )
-                    for part in range(2 * TAPS):
-                        dump["taps"][part], correlator["sums"][part] = (
-                            correlator["sums"][part] >> shift,
+                    for n in range(2 * TAPS):
+                        dump["taps"][n], correlator["sums"][n] = (
+                            correlator["sums"][n] >> shift,
                             0,
                         )
                     made += 1

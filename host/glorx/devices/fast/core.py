@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from glorx.devices.fast.bank import CORRELATOR, NO_ACTION, run_bank
+from glorx.devices.fast.bank import CORRELATOR, NO_ACTION, chip_pair, run_bank
 from glorx.protocol.bulk import write_frames
-from glorx.protocol.config import EDGE_BITS, FDMA_SIDE_LEAD, BankConfig
+from glorx.protocol.config import EDGE_BITS, BankConfig
 from glorx.protocol.control import Control
 from glorx.protocol.frames import OVERHEAD
 from glorx.protocol.messages import (
@@ -20,9 +20,10 @@ from glorx.protocol.messages import (
     Source,
     Tune,
 )
+from glorx.protocol.replicas import codes
 from glorx.protocol.stream import unwrap
 from glorx.signals.bands import Band
-from glorx.signals.codes import ranging_code
+from glorx.signals.codes import CODE_NUMBER_BITS
 
 Records = tuple[int, NDArray[np.void], NDArray[np.int64]]
 """A kind, its payloads, and the sample count that completed each."""
@@ -32,12 +33,13 @@ _PRIORITY = {kind.KIND: place for place, kind in enumerate(RECORDS)}
 
 @cache
 def _chip_pairs(band: Band) -> NDArray[np.uint8]:
-    """On L3 a row for each register state. On FDMA the main code and the side code."""
-    if band.is_fdma:
-        bits = np.stack([ranging_code(band), np.roll(ranging_code(band), -FDMA_SIDE_LEAD)])
-    else:
-        bits = np.stack([ranging_code(band, state) for state in range(128)])
-    return 2 * bits + np.roll(bits, -1, axis=1)
+    """The main code and then the side code, for each of the band's code numbers."""
+    levels = np.concatenate([codes(band, n, n) for n in range(_code_count(band))])
+    return chip_pair(levels, np.roll(levels, -1, axis=1)).astype(np.uint8)
+
+
+def _code_count(band: Band) -> int:
+    return 1 if band.is_fdma else 2**CODE_NUMBER_BITS if band.is_multiplexed else 128
 
 
 class FastCore(Control):
@@ -54,9 +56,10 @@ class FastCore(Control):
         self._first_sample = self.sample
 
     def tune(self, command: Tune) -> None:
-        words = vars(command) | {"code": command.code % 128, "side_code": command.side_code % 128}
-        if self.config.bank_of(command.correlator).band.is_fdma:
-            words |= {"code": 0, "side_code": 1}
+        band = self.config.bank_of(command.correlator).band
+        main, side = command.code, command.code if band.is_multiplexed else command.side_code
+        count = _code_count(band)
+        words = vars(command) | {"code": main % count * 2, "side_code": side % count * 2 + 1}
         # The protocol leaves shorter chips undefined. Here they must not overrun a buffer.
         words["chip_period"] = max(command.chip_period, 2**EDGE_BITS)
         correlator = self._correlators[words.pop("correlator")]
@@ -86,7 +89,7 @@ class FastCore(Control):
             parts.insert(0, (self.sample - begun, block))
         records = []
         for sample, part in parts:
-            room = len(bank.correlators) * (len(part) // bank.decimation // bank.band.chips + 2)
+            room = len(bank.correlators) * (len(part) // bank.decimation // bank.dump_steps + 2)
             dumps, ends = np.empty(room, Dump.dtype()), np.empty(room, np.int64)
             made = run_bank(
                 np.require(part, requirements=["C", "W"]),
@@ -94,6 +97,7 @@ class FastCore(Control):
                 bank.decimation,
                 bank.shift,
                 _chip_pairs(bank.band),
+                bank.dump_steps,
                 self._correlators[bank.correlators.start : bank.correlators.stop],
                 bank.correlators.start,
                 dumps,

@@ -52,7 +52,7 @@ class FrontEnd:
 def set_up(session: Session, overrides: Sequence[Override] = ()) -> FrontEnd:
     """Program every chip, check it and the ADC clock, and choose the sampling edge."""
     config = session.config
-    bands = [rf.band for rf in config.inputs]
+    bands = [rf.band.rf for rf in config.front_ends]
     for override in overrides:
         if override.band not in (None, *bands):
             raise InputError(f"this board has no {override.band} input, only {'+'.join(bands)}.")
@@ -122,7 +122,7 @@ def _check_serial_wires(config: DeviceConfig, levels: probe.Levels) -> None:
     if not levels.high:
         raise NoChipError("no wire from the front end is ever high: there is none, or it is off.")
     faults = []
-    for wire in wires(len(config.inputs)):
+    for wire in wires(len(config.front_ends)):
         if wire.pin in ("CSN", "SCLK", "SDATA") and not levels.moved(wire):
             cause = "open, shorted to ground, or lacks its pull-up resistor"
             if wire in levels.high:
@@ -152,7 +152,7 @@ def _compare(config: DeviceConfig, chip: int, words: list[int], read: list[int])
 
 
 def _output_faults(config: DeviceConfig, levels: probe.Levels) -> Iterator[str]:
-    for wire in wires(len(config.inputs)):
+    for wire in wires(len(config.front_ends)):
         name = probe.wire_name(config, wire)
         if wire.pin == "LD" and wire in levels.low:
             state = "comes and goes" if levels.moved(wire) else "stays low"

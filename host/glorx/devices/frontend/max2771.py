@@ -10,7 +10,7 @@ from glorx.devices.frontend.synthesis import (
     synthesizer,
 )
 from glorx.errors import InputError
-from glorx.protocol.config import DeviceConfig, InputConfig, rate_limits_hz
+from glorx.protocol.config import DeviceConfig, InputConfig, input_order, rate_limits_hz
 from glorx.signals.bands import FDMA_CHANNELS, Band
 
 REFERENCE_HZ = 24e6
@@ -105,7 +105,7 @@ _BANDS = {
 
 
 def device_config(bands: Sequence[Band], reference_hz: float = REFERENCE_HZ) -> DeviceConfig:
-    """The core that suits one chip for each of these bands, at the lowest rate that will do.
+    """The core that suits these bands, at the lowest rate that will do. L1OC is on L1's chip.
 
     Its centres are those that the synthesizer really makes, a few hertz from those asked for.
     """
@@ -119,8 +119,8 @@ def device_config(bands: Sequence[Band], reference_hz: float = REFERENCE_HZ) -> 
             f"cannot make from a reference of {reference_hz / 1e6:g} MHz."
         )
     inputs = []
-    for band in bands:
-        center_hz = oscillator_hz(reference_hz, synthesizer(reference_hz, OSCILLATORS_HZ[band]))
+    for band in input_order(bands):
+        center_hz = oscillator_hz(reference_hz, synthesizer(reference_hz, OSCILLATORS_HZ[band.rf]))
         inputs.append(InputConfig.standard(band, center_hz))
     return DeviceConfig(min(rates_hz), tuple(inputs))
 
@@ -135,7 +135,7 @@ def chip_settings(config: DeviceConfig, chip: int, reference_hz: float) -> dict[
             f"{rf.center_hz / 1e6:.9g} MHz. Flash a bitstream from `glorx build`."
         )
     clock = _ADC_CLOCK_OUT | {"REFDIV": refdivs[config.rate_hz], "EXTADCCLK": int(chip > 0)}
-    return _ZERO_IF | _TWO_BITS_WITH_AGC | _BANDS[rf.band] | tuning | clock
+    return _ZERO_IF | _TWO_BITS_WITH_AGC | _BANDS[rf.band.rf] | tuning | clock
 
 
 def to_words(settings: Settings) -> list[int]:

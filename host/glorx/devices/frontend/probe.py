@@ -40,7 +40,7 @@ def forget_levels(session: Session) -> None:
 
 def read_levels(session: Session) -> Levels:
     """Since `forget_levels`."""
-    every = wires(len(session.config.inputs))
+    every = wires(len(session.config.front_ends))
     high, low = (
         frozenset(wire for bit, wire in enumerate(every) if seen >> bit & 1)
         for seen in _halves(session, BoardRegister.LEVELS)

@@ -53,7 +53,7 @@ def set_rate(device: SoapyDevice, settings: RadioSettings) -> float:
     if rate_hz := settings.rate_hz:
         check_frequency(device, "a rate of", rate_hz, ranges, "MS/s")
     else:
-        rate_hz = _WANTED_RATES_HZ[settings.band]
+        rate_hz = _WANTED_RATES_HZ[settings.band.rf]
         rate_hz = min(rate_hz, _SUSTAINED_RATES_HZ.get(device.text("getDriverKey"), rate_hz))
         offered_hz = [each.nearest(rate_hz) for each in ranges] or [rate_hz]
         rate_hz = min((hz for hz in offered_hz if hz >= rate_hz), default=max(offered_hz))
