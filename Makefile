@@ -4,7 +4,7 @@ BOARD ?= ecpix5-45f
 BANDS ?= L1
 REFERENCE ?= 24M
 
-.PHONY: all demo bitstream test test-long test-install rtl-fix core-area faults field docs bench bench-long lint clean
+.PHONY: all demo bitstream test test-long test-install rtl-fix core-area faults field strings docs bench bench-long lint clean
 
 all: .venv/.host
 
@@ -46,6 +46,10 @@ faults: .venv/.dev
 field: .venv/.host
 	$(BIN)/python -m bench.field
 	$(BIN)/python -m bench.field gaps
+
+strings: .venv/.host
+	$(BIN)/python -m bench.strings levels
+	$(BIN)/python -m bench.strings wrong
 
 docs: .venv/.host
 	$(BIN)/python -m glorx.protocol.reference > docs/protocol.md

@@ -1,6 +1,7 @@
 """Summing a string with its copies from earlier frames."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 from glorx.messages.soft import Reading, SoftString
 from glorx.messages.symbols import FRAME_SYMBOLS, STRING_SYMBOLS
@@ -44,6 +45,10 @@ class Repeats:
         if string_number(string) == 2:
             self._string_2 = start, string
 
+    def previous(self, start: int, number: int) -> SoftString | None:
+        """The copy from the last time that this string was due."""
+        return self._copies.get(start - _lags(number)[0] * FRAME_SYMBOLS)
+
     def read(self, start: int, number: int, second: int | None, enough: float) -> Reading | None:
         """From the fewest copies that bring the odds below `enough`. `second` is tk, if known."""
         copies = [self._copies[start]]
@@ -64,16 +69,17 @@ class Repeats:
         """The latest first, each with the tk and P3 of this frame."""
         if number in (1, 3) and (second is None or second >= DAY_S):
             return
-        for lag in _LAGS if number <= 5 else _ALMANAC_LAGS:
+        for lag in _lags(number):
             copy = self._copies.get(start - lag * FRAME_SYMBOLS)
-            if copy is None or (number == 4 and not self._has_same_tb(start, lag)):
+            if copy is None or not copy.is_readable:
+                continue
+            if number == 4 and not self._has_same_tb(start, lag):
                 continue
             if second is not None and number <= 4:
                 then = (second - lag * FRAME_S) % DAY_S
                 if number == 4 and is_fifth_frame(then) != is_fifth_frame(second):
                     continue  # Real satellites fill its reserved bits in the fifth frame only.
-                old, new = (encode_string(number, frame_words(s)) for s in (then, second))
-                copy = copy.changed(old ^ new)
+                copy = copy.changed(_frame_bits(number, then) ^ _frame_bits(number, second))
             yield copy
 
     def _has_same_tb(self, start_of_4: int, lag: int) -> bool:
@@ -82,6 +88,16 @@ class Repeats:
             return False
         copy = self._copies.get(start - lag * FRAME_SYMBOLS)
         return copy is not None and copy.fits(self._string_2[1])
+
+
+def _lags(number: int) -> range:
+    return _LAGS if number <= 5 else _ALMANAC_LAGS
+
+
+@lru_cache(maxsize=64)
+def _frame_bits(number: int, second: int) -> int:
+    """The code is linear, so what tk and P3 add to a string does not depend on its other words."""
+    return encode_string(number, frame_words(second))
 
 
 def _is_as_supposed(string: int, number: int, second: int | None) -> bool:

@@ -23,6 +23,8 @@ _FITTING = 1e-4
 """The least chance that a copy must give a string, to count as a copy of it."""
 _LEAST_MEAN = 4.5
 """Of the log odds of a bit: 17.5 dB-Hz. A weaker copy fits no string well enough."""
+_LEAST_SUM = 100.0
+"""Of the means of all bits: 12 dB-Hz. Noise then moves an agreement by 0.14."""
 _MOST_LOST = 10
 """Bits. The code has only eight to spare, and a string's number gives five."""
 _CLEAR = 7.0
@@ -106,6 +108,10 @@ class SoftString:
         allowed = np.column_stack([(1 - bits) | free, bits | free]).astype(np.float64)
         total, best = weigh_strings(self.llrs, self.means, allowed)
         return self._reading(total, pack_bits(best))
+
+    def agreement(self, string: int) -> float:
+        """About 1 for an upright copy of it, 0 for another string, and -1 for an inverted copy."""
+        return float(self.llrs @ air_bits(string) / max(self.means.sum(), _LEAST_SUM))
 
     def fits(self, string: int) -> bool:
         """Whether this could well be a copy of that string."""

@@ -4,6 +4,7 @@ Symbols last 10 ms. A logical 0 is sent as +1.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,8 +32,9 @@ def pack_bits(bits: NDArray[np.uint8] | NDArray[np.bool_]) -> int:
     return int.from_bytes(np.packbits(bits)) >> -len(bits) % 8
 
 
+@lru_cache(maxsize=256)
 def air_bits(string: int) -> NDArray[np.float64]:
-    """The 85 bits in the relative code, as +1 and -1."""
+    """The 85 bits in the relative code, as +1 and -1. The array is shared: do not change it."""
     return 1 - 2.0 * np.bitwise_xor.accumulate(unpack_bits(string))
 
 

@@ -32,6 +32,10 @@ class Word:
     def _magnitude_bits(self) -> int:
         return self.high - self.low + 1 - self.signed
 
+    @property
+    def mask(self) -> int:
+        return (1 << self.high) - (1 << self.low - 1)
+
     def read(self, string: int) -> float:
         value = (string >> self.low - 1 & (1 << self._magnitude_bits) - 1) * self.scale
         return -value if self.signed and string >> self.high - 1 & 1 else value

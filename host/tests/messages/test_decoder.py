@@ -1,10 +1,12 @@
 """The streaming decoder, on real strings and on the encoder's."""
 
+from collections import Counter
 from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
 import pytest
+from bench.strings import trial
 from hypothesis import given
 from hypothesis import strategies as st
 from pyrtcm import RTCMReader
@@ -473,3 +475,93 @@ def test_a_weak_mark_that_has_moved_is_followed():
     decoder.push(0, LONG.symbols[:3000])
     decoder.push(3000, noisy(LONG.symbols[3016:5000], 18))
     assert (decoder.moves, decoder.mark.symbol % 200, decoder.transmit_time(0)) == (1, 154, None)
+
+
+def wrong_strings(store, *satellites):
+    sent = {string for s in satellites for frame in s.frames for string in frame}
+    return [logged for logged in store.take_news().strings if logged.string not in sent]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_real_repeats_add_up_to_the_ephemeris_that_a_strong_signal_gives(shared, seed):
+    """Seven copies at 20 dB-Hz are one at 28.5. tk, P3 and reserved bits change among them."""
+    symbols = real_symbols(shared, "ublox-glo", 2)
+    stores = [NavigationStore(), NavigationStore()]
+    Decoder(stores[0], -4).push(0, symbols)
+    Decoder(stores[1], -4).push(0, noisy(symbols, 20, seed))
+    strong, weak = ([replace(e, frame_time=None, p3=0, cn=None) for e in s.orbits] for s in stores)
+    assert weak == strong != []
+    sent, believed = ({logged.string for logged in s.take_news().strings} for s in stores)
+    assert believed <= sent
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_string_4_is_not_summed_across_a_change_of_tb(seed):
+    """The two differ in as few bits as the code allows, and the new one is too weak alone."""
+    satellite = Satellite("2023-06-28T12:28:30", frames=4)
+    old = satellite.frames[0][3]
+    pairs = (old ^ 3 << a ^ 3 << b for a in range(58, 70) for b in range(a + 2, 70))
+    satellite.frames[3][3] = next(string for string in pairs if protect(string) == string)
+    satellite.send(3, 4, satellite.frames[3][3])
+    satellite.symbols[9600:9770] = noisy(satellite.symbols[9600:9770], 19, seed)
+    store, decoder = receiver()
+    decoder.push(0, satellite.symbols)
+    assert [e.toe for e in store.orbits] == [satellite.ephemerides[0].toe]
+
+
+def test_weak_string_numbers_add_up_to_the_place_in_the_frame():
+    for seed in range(5):
+        _, decoder = receiver()
+        decoder.push(0, noisy(LONG.symbols[700:5000], 16, seed))
+        assert (decoder.frame_time_s(0), decoder.strings_decoded) == (7, 0)
+
+
+def test_satellites_vouch_for_the_strings_that_they_share():
+    """At 24 dB-Hz few strings are certain alone, and nine in ten have odds of 30 to 1."""
+    counts = [0, 0]
+    for seed in range(5):
+        for index, store in enumerate((NavigationStore(), _store_after(STEADY.symbols[:3000]))):
+            store.take_news()
+            Decoder(store, 5).push(0, noisy(STEADY.symbols[:3000], 24, seed))
+            counts[index] += sum(logged.string >> 80 > 5 for logged in store.take_news().strings)
+    assert counts[0] < 25 and counts[1] >= 40, "of 50"
+
+
+@pytest.mark.parametrize("stale", [False, True])
+def test_a_known_ephemeris_lets_weak_strings_be_read_unless_it_is_stale(stale):
+    earlier = Satellite("2023-06-28T11:59:30", frames=1)
+    known = _store_after((earlier if stale else STEADY).symbols[:1000]).orbits
+    numbers = []
+    for seed in range(10):
+        store, decoder = receiver()
+        store.preload(known)
+        decoder.assume(3, 0, STEADY.start)
+        decoder.push(0, noisy(STEADY.symbols[:600], 22, seed))
+        numbers.append(decoder.strings_decoded)
+        assert not wrong_strings(store, STEADY)
+    assert sum(numbers) < 10 if stale else sum(numbers) > 15
+
+
+def test_a_weak_signal_borrows_predictions_from_satellites_with_a_like_almanac(shared):
+    """R03 has nearly the version of R02, and R11 one that differs in the clock words."""
+    store = NavigationStore()
+    for slot in (3, 11):
+        Decoder(store, slot).push(0, real_symbols(shared, "ublox-glo", slot))
+    symbols = real_symbols(shared, "ublox-glo", 2)
+    start = feed(Decoder(NavigationStore(), -4), symbols, 0, 4000).transmit_time(0)
+    decoder = Decoder(store, -4)
+    decoder.assume(2, 0, start)
+    heard, products = noisy(symbols, 15), []
+    for first in range(0, len(symbols), 200):
+        products.append(decoder.predict(first) * symbols[first : first + 200])
+        decoder.push(first, heard[first : first + 200])
+    right, wrong = (np.sum(sign * np.array(products[75:]) > 0, axis=1) for sign in (1, -1))
+    assert decoder.strings_decoded == 0 and sum(right > 150) > 55 * 2 / 3, "of strings 5 to 15"
+    assert wrong.max() < 170 / 4 and wrong.sum() < right.sum() / 100
+
+
+def test_no_wrong_ephemeris_in_weak_frames_with_slips_and_changes():
+    """A sample of `make strings`."""
+    total = sum(trial(frames=600).values(), Counter())
+    assert total["ephemerides"] > 60
+    assert total["wrong ephemerides"] == total["wrong times"] == total["wrong strings"] == 0
