@@ -70,7 +70,7 @@ def test_an_l3_only_fix_with_strings_read_at_32_dbhz():
     fades = [Fade(0.5, 0.9, 29, slots=[11, 20])]
     scenario = Scenario(duration_s=12.3, bands=[Band.L3], slots=slots, fades=fades, **CHEAP)
     trial = Trial.run(scenario)
-    heard = [s.words() for update in trial.updates for s in update.l3_strings]
+    heard = [s.words() for update in trial.updates for s in update.cdma_strings]
     assert sorted((w["slot"], w["type"]) for w in heard) == [
         (s, t) for s in slots for t in (10, 11, 12)
     ]

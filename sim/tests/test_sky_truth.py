@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 import pytest
 
+from glorx.messages.cdma.decoder import CdmaDecoder
 from glorx.messages.decoder import Decoder
-from glorx.messages.l3.decoder import L3Decoder
 from glorx.messages.store import NavigationStore
 from glorx.orbits import BroadcastOrbits
 from glorx.signals.bands import Band
@@ -23,7 +23,7 @@ def listen(truth, slot, seconds, component=Component.FDMA):
     if component is Component.FDMA:
         decoder, symbols = Decoder(store, truth.satellites[slot].channel), overlay[::10]
     else:
-        decoder, symbols = L3Decoder(store), overlay.reshape(-1, 5) @ levels(BARKER)
+        decoder, symbols = CdmaDecoder(store, Band.L3), overlay.reshape(-1, 5) @ levels(BARKER)
     decoder.push(0, symbols)
     return decoder, store
 
@@ -80,7 +80,10 @@ def test_a_leap_second_is_on_the_air(step_s, component):
 )
 def test_the_solution_of_the_true_observations_is_the_true_motion(place, bands, tec_tecu):
     truth = Truth(Scenario(motion=Drive(place), bands=bands, tec_tecu=tec_tecu))
-    orbits = BroadcastOrbits(Broadcast(truth).ephemeris(s, truth.start) for s in truth.visible())
+    orbits, broadcast = BroadcastOrbits(), Broadcast(truth)
+    for slot in truth.visible():
+        orbits.add(broadcast.ephemeris(slot, truth.start))
+        orbits.add(broadcast.cdma_ephemeris(slot, Band.L3, truth.start))
     fix = Solver(orbits).solve(truth.epoch(20.0))
     assert truth.t_s(fix.time) == pytest.approx(20.0, abs=1e-5)
     assert math.dist(fix.position_m, truth.position_m(20.0)) < 0.5

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +12,7 @@ from glorx.cli.station_options import Strict
 
 
 def decode(
-    strings: Annotated[Path, typer.Argument(help="A log of strings, or a u-blox or RTCM log.")],
+    strings: Annotated[Path, typer.Argument(help="FDMA or CDMA strings, or a u-blox or RTCM log.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print every word, as JSON.")] = False,
     rough_time: Annotated[
         str | None,
@@ -41,11 +42,12 @@ def decode(
         print(f"glorx: {line}", file=sys.stderr)
     if save_state:
         saved = state.SavedState(log.last_time, None, log.ephemerides, log.almanacs, log.time_words)
+        saved = replace(saved, earth_words=log.earth_words)
         state.save_state(prepare_file(save_state, force, inputs=[strings]), saved)
     if log.last_time is None:
         print(
-            f"{strings}: no date was found. It takes strings 1, 4 and 5 of one satellite, or "
-            "--rough-time for satellites that send no date.",
+            f"{strings}: no date was found. It takes strings 1, 4 and 5 of one satellite, a CDMA "
+            "string of type 10, or --rough-time for satellites that send no date.",
             file=sys.stderr,
         )
     print(json.dumps(summary.as_json(log), indent=2) if as_json else summary.as_text(log))

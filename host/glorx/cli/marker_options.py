@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from glorx.cli.places import parse_position
-from glorx.formats.station import StationOptions
+from glorx.formats.station import RinexVersion, StationOptions
 
 
 def _option(name: str, metavar: str, help: str) -> Any:
@@ -27,6 +27,9 @@ BasePosition = Annotated[
 Survey = Annotated[
     int, _option("--survey", "S", "Without that, rovers get the mean of so many fixes.")
 ]
+Rinex = Annotated[
+    RinexVersion, _option("--rinex", "3.05|4.02", "4.02 also holds the CDMA ephemerides.")
+]
 
 
 def station_options(
@@ -35,7 +38,10 @@ def station_options(
     antenna_height_m: float | None,
     station_id: int | None,
     position: str | None,
+    rinex: RinexVersion,
     survey_s: int = 1,
 ) -> StationOptions:
     position_m = parse_position(position, "--base-position") if position else None
-    return StationOptions(marker, antenna_type, antenna_height_m, station_id, position_m, survey_s)
+    return StationOptions(
+        marker, antenna_type, antenna_height_m, station_id, position_m, survey_s, rinex
+    )

@@ -29,6 +29,7 @@ def replay(
     antenna_height: site.AntennaHeight = None,
     station_id: site.StationId = None,
     base_position: site.BasePosition = None,
+    rinex: site.Rinex = site.RinexVersion.V3,
     survey: site.Survey = 1,
     force: Force = False,
 ) -> None:
@@ -46,7 +47,7 @@ def replay(
     solver = SolverOptions(mode, mask, height_m=height)
     options = receiving.receiver_options(solver, timing, time)
     station = site.station_options(
-        marker, antenna_type, antenna_height, station_id, base_position, survey
+        marker, antenna_type, antenna_height, station_id, base_position, rinex, survey
     )
     if warm:
         options = with_warm_file(options, warm)

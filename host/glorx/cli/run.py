@@ -54,6 +54,7 @@ def run(
     antenna_height: site.AntennaHeight = None,
     station_id: site.StationId = None,
     base_position: site.BasePosition = None,
+    rinex: site.Rinex = site.RinexVersion.V3,
     survey: site.Survey = 1,
     rotate_at: RotateAt = None,
     keep: Keep = None,
@@ -91,7 +92,7 @@ def run(
     solver = SolverOptions(mode, mask, height_m=height)
     options = receiving.receiver_options(solver, timing, time, doppler_range)
     station = site.station_options(
-        marker, antenna_type, antenna_height, station_id, base_position, survey
+        marker, antenna_type, antenna_height, station_id, base_position, rinex, survey
     )
     if save_state:
         check_state_path(save_state)

@@ -68,6 +68,7 @@ def solve(
     antenna_height: site.AntennaHeight = None,
     station_id: site.StationId = None,
     base_position: site.BasePosition = None,
+    rinex: site.Rinex = site.RinexVersion.V3,
     strict: Strict = False,
     force: Force = False,
 ) -> None:
@@ -76,7 +77,9 @@ def solve(
     from glorx.outputs.station_files import write_station_files
     from glorx.station.job import StationJob
 
-    station = site.station_options(marker, antenna_type, antenna_height, station_id, base_position)
+    station = site.station_options(
+        marker, antenna_type, antenna_height, station_id, base_position, rinex
+    )
     job = StationJob(
         files,
         ReadingOptions(start, end, strict, lunisolar, day, station),

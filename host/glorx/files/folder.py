@@ -11,6 +11,7 @@ RESULT_NAMES = (
     "events.csv",
     "fixes.csv",
     "fixes.nmea",
+    "l1oc_strings.csv",
     "l3_strings.csv",
     "nav.rnx",
     "obs.rnx",

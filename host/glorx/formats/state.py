@@ -8,7 +8,7 @@ import json
 import os
 import re
 import zlib
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -17,16 +17,19 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 from glorx.errors import InputError
 from glorx.files.text import head_lines, stream_lines
+from glorx.formats.rinex.cdma_records import from_fdma_form
+from glorx.messages.cdma.earth_words import EarthWords
 from glorx.messages.store import NavigationStore
 from glorx.messages.time_words import TimeWords
 from glorx.orbits import Almanac, Ephemeris
 from glorx.orbits.motion import Vector
+from glorx.signals.bands import Band
 from glorx.solution.fix import Fix
 from glorx.timescales import GpsTime, LeapSeconds
 
 FORMAT = "glorx-state"
-VERSION = 2
-"""Version 1 lacks `clock_ppm`."""
+VERSION = 3
+"""Version 1 lacks `clock_ppm`, and version 2 all that is of the CDMA messages."""
 MAX_BYTES = 4 << 20
 
 _KEPT_SPAN_S = 3600
@@ -46,6 +49,7 @@ class SavedState:
     """Those learnt from the signal that the IERS list lacks."""
     clock_ppm: float | None = None
     """How fast the front end's oscillator ran."""
+    earth_words: EarthWords | None = None
 
     @classmethod
     def of(cls, store: NavigationStore, fix: Fix | None = None) -> "SavedState":
@@ -54,11 +58,12 @@ class SavedState:
         return cls(
             store.time,
             tuple(fix.position_m.tolist()) if fix else None,
-            [e for e in store.orbits if not store.time or abs(e.toe - store.time) <= _KEPT_SPAN_S],
-            [almanac for _, almanac in sorted(store.almanacs.items())],
+            [e for e in store.orbits if not store.time or _is_kept(e, store.time)],
+            store.all_almanacs(),
             store.time_words,
             [(day, step) for day, step in store.leaps.steps.items() if listed.get(day) != step],
             fix.clock_rate * 1e6 if fix and fix.clock_rate is not None else None,
+            store.earth_words,
         )
 
     def restore(self, store: NavigationStore) -> None:
@@ -70,6 +75,7 @@ class SavedState:
             store.add_almanac(almanac)
         if self.time_words:
             store.add_time_words(self.time_words)
+        store.earth_words = self.earth_words
 
     @property
     def skipped(self) -> tuple[()]:
@@ -85,6 +91,10 @@ class SavedState:
             "clock offset: "
             + ("not known" if self.clock_ppm is None else f"{self.clock_ppm:+.3f} ppm"),
         ]
+
+
+def _is_kept(ephemeris: Ephemeris, time: GpsTime) -> bool:
+    return abs(ephemeris.toe - time) <= _KEPT_SPAN_S or ephemeris.is_valid(time)
 
 
 def is_saved_state(head: list[str]) -> bool:
@@ -133,21 +143,33 @@ def load_state(path: Path) -> SavedState:
         raise InputError(f"{path}: this is not a saved state of glorx.")
     try:
         document = json.loads("\n".join(lines))
-        if document["version"] not in (1, VERSION):
+        if document["version"] not in range(1, VERSION + 1):
             raise InputError(
                 f"{path}: saved state of version {document['version']}, and this glorx reads "
                 f"versions up to {VERSION}. Start without it."
             )
         body = document["state"]
-        state: SavedState = _from_json(SavedState, {"clock_ppm": None, **body})
+        state: SavedState = _from_json(SavedState, body)
         # JavaScript and jq write 0.0 as 0, which the types of the fields undo.
-        retyped = {name: value for name, value in _to_json(state).items() if name in body}
+        retyped = _cut_to(_to_json(state), body)
         if document["crc32"] not in (_checksum(body), _checksum(retyped)):
             raise ValueError("the checksum is wrong")
         state.restore(NavigationStore())
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
         raise InputError(f"{path}: damaged saved state ({error}). Start without it.") from None
+    if document["version"] < 3:  # It had L3OC's ephemerides as FDMA's without a channel.
+        moved = [
+            e if e.channel is not None else from_fdma_form(e, Band.L3) for e in state.ephemerides
+        ]
+        return replace(state, ephemerides=moved)
     return state
+
+
+def _cut_to(value: Any, older: Any) -> Any:
+    """JSON without the keys that an older version of it lacks."""
+    if isinstance(value, dict):
+        return {name: _cut_to(item, older[name]) for name, item in value.items() if name in older}
+    return list(map(_cut_to, value, older)) if isinstance(value, list) else value
 
 
 def _checksum(body: Any) -> int:
@@ -161,18 +183,18 @@ def _to_json(value: Any) -> Any:
         return {item.name: _to_json(getattr(value, item.name)) for item in fields(value)}
     if isinstance(value, date):
         return value.isoformat()
-    if value is None or isinstance(value, int | float):
+    if value is None or isinstance(value, int | float | str):
         return value
     return [_to_json(item) for item in value]
 
 
 def _from_json(kind: Any, value: Any) -> Any:
-    """The inverse, led by the annotations."""
+    """The inverse, led by the annotations. A field that an older version lacks has its default."""
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is UnionType:
         return None if value is None and NoneType in arguments else _from_json(arguments[0], value)
-    if origin is list:
-        return [_from_json(arguments[0], item) for item in value]
+    if origin is list or ... in arguments:
+        return origin(_from_json(arguments[0], item) for item in value)
     if origin is tuple:
         return tuple(_from_json(*pair) for pair in zip(arguments, value, strict=True))
     if kind is GpsTime:
@@ -180,6 +202,8 @@ def _from_json(kind: Any, value: Any) -> Any:
     if kind is date:
         return date.fromisoformat(value)
     if isinstance(kind, type) and is_dataclass(kind):
-        hints = get_type_hints(kind)
-        return kind(**{name: _from_json(hint, value[name]) for name, hint in hints.items()})
+        hints = get_type_hints(kind).items()
+        return kind(
+            **{name: _from_json(hint, value[name]) for name, hint in hints if name in value}
+        )
     return kind(value)

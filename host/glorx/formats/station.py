@@ -1,6 +1,7 @@
 """What RINEX headers and RTCM messages say of a station, and what a user can say instead."""
 
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 
 from glorx import __version__
 from glorx.errors import InputError
@@ -12,6 +13,13 @@ BIASED_SIGNALS = "C1C", "C1P", "C2C", "C2P"
 _UNLIMITED_SMOOTHING = 0b0111
 """Not divergence-free, and with no fixed window: the DLL is a Kalman filter on one band."""
 _STATION_IDS = range(4096)
+
+
+class RinexVersion(StrEnum):
+    """Those that are written. Only the later holds CDMA ephemerides beside FDMA's."""
+
+    V3 = "3.05"
+    V4 = "4.02"
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,7 @@ class StationOptions:
     """Of the marker."""
     survey_s: int = 1
     """Without a position, a run's RTCM gives the mean of this many fixes at rest."""
+    rinex: RinexVersion = RinexVersion.V3
 
     def __post_init__(self) -> None:
         antenna = antenna_columns(self.antenna_type or "")

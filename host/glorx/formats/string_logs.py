@@ -1,6 +1,7 @@
 """Logs of broadcast strings: `slot channel band bits` on each line, bit 85 first.
 
 A log has no times. Each signal's strings are taken to be in the order in which they were sent.
+CDMA strings may stand among them: see `cdma_logs`.
 """
 
 import re
@@ -13,8 +14,11 @@ from pathlib import Path
 from glorx.errors import InputError
 from glorx.files.lines import open_lines
 from glorx.files.skips import Skip, skip_lines
+from glorx.formats import cdma_logs
 from glorx.formats.fields import matched
 from glorx.messages.assembly import Assembler
+from glorx.messages.cdma.earth_words import EarthWords
+from glorx.messages.cdma.strings import CdmaString
 from glorx.messages.hamming import Verdict, check
 from glorx.messages.store import LoggedString, NavigationStore
 from glorx.messages.symbols import STRING_SYMBOLS, SYMBOLS_PER_S, Reception
@@ -44,6 +48,9 @@ class StringLog:
     last_time: GpsTime | None = None
     verdicts: Counter[Verdict] = field(default_factory=Counter)
     skipped: list[Skip] = field(default_factory=list)
+    earth_words: EarthWords | None = None
+    cdma_strings: list[CdmaString] = field(default_factory=list)
+    """Those that are intact."""
 
     def describe(self) -> list[str]:
         counts = ", ".join(f"{self.verdicts[v]} {v.name.lower()}" for v in Verdict)
@@ -57,18 +64,29 @@ class StringLog:
 
 
 def is_string_log(head: list[str]) -> bool:
-    return any(_LINE.fullmatch(_words(line)) for line in head)
+    return any(_LINE.fullmatch(words) or _is_cdma(words) for words in map(_words, head))
 
 
-def read_strings(path: Path, skipped: list[Skip] | None = None) -> Iterator[LoggedString]:
+def _is_cdma(words: str) -> bool:
+    """Other files have long hexadecimal numbers too, but not with such a CRC."""
+    string = cdma_logs.parse_line(words)
+    return string is not None and string.intact
+
+
+def read_strings(
+    path: Path, skipped: list[Skip] | None = None
+) -> Iterator[LoggedString | CdmaString]:
     """Lines that hold no string are added to `skipped`."""
     with open_lines(path, is_table=False) as lines:
         if skipped is not None:
             lines.skipped = skipped
         for words in filter(None, map(_words, lines)):
-            if words.lower().split() == _COLUMNS:
+            if words.lower().split() in (_COLUMNS, cdma_logs.COLUMNS):
                 continue
             with lines.forgiving("a line"):
+                if string := cdma_logs.parse_line(words):
+                    yield string
+                    continue
                 match = matched(_LINE, words, "a slot, a channel, L1 or L2, and 85 bits")
                 slot, channel = int(match[1]), int(match[2])
                 if slot > 31 or channel not in _CHANNELS:
@@ -89,12 +107,18 @@ def read_string_log(path: Path, rough_time: GpsTime | None = None) -> StringLog:
     return log
 
 
-def decode_strings(strings: Iterable[LoggedString], rough_time: GpsTime | None) -> StringLog:
+def decode_strings(
+    strings: Iterable[LoggedString | CdmaString], rough_time: GpsTime | None
+) -> StringLog:
     store = NavigationStore(rough_time=rough_time)
     log = StringLog(store.leaps)
     signals: dict[tuple[int, int, str], _Signal] = {}
     waiting: deque[_Placed] = deque()
+    cdma = []
     for logged in strings:
+        if isinstance(logged, CdmaString):
+            cdma.append(logged)
+            continue
         verdict, string = check(logged.string)
         verdict = verdict if string_number(string) else Verdict.REJECTED
         log.verdicts[verdict] += 1
@@ -111,9 +135,9 @@ def decode_strings(strings: Iterable[LoggedString], rough_time: GpsTime | None) 
             waiting.popleft().deliver()
     for placed in waiting:
         placed.deliver()
-    log.ephemerides = list(store.orbits)
-    log.almanacs = [almanac for _, almanac in sorted(store.almanacs.items())]
-    log.time_words, log.last_time = store.time_words, store.time
+    log.cdma_strings = cdma_logs.decode_cdma_strings(cdma, store, log.verdicts)
+    log.ephemerides, log.almanacs = list(store.orbits), store.all_almanacs()
+    log.time_words, log.earth_words, log.last_time = store.time_words, store.earth_words, store.time
     return log
 
 

@@ -40,7 +40,7 @@ class MessageDecoder(Protocol):
     moves: int
     """Counts the times that the strings turned up where the count of symbols did not put them."""
     healthy: bool
-    """False while the strings flag this one signal. The store has the satellite's health."""
+    """False while the strings flag this one signal. The store keeps it out of the fix."""
 
     @property
     def slot(self) -> int | None: ...

@@ -94,7 +94,7 @@ def almanac_words(almanac: Almanac, day: date, leaps: LeapSeconds | None) -> Wor
     node = almanac.node_time.to_glonass(leaps)
     return {
         "slot": almanac.slot,
-        "carrier": almanac.channel % 32,
+        "carrier": (almanac.channel or 0) % 32,
         "node_time_s": (node.day - day).days * DAY_S + node.second_of_day,
         "node_longitude_rad": _angle(almanac.node_longitude_rad, 20),
         "inclination_offset_rad": almanac.inclination_rad - MEAN_INCLINATION_RAD,

@@ -7,11 +7,13 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from typing import Any
 
-from glorx.messages.l3.strings import L3String
+from glorx.messages.cdma.earth_words import EarthWords
+from glorx.messages.cdma.strings import CdmaString
 from glorx.messages.time_words import LeapNotice, TimeWords
 from glorx.messages.witnesses import Witnesses
 from glorx.orbits import Almanac, BroadcastOrbits, Ephemeris, SatelliteState
-from glorx.signals.bands import SPEED_OF_LIGHT_MPS
+from glorx.orbits.cdma import MESSAGES
+from glorx.signals.bands import SPEED_OF_LIGHT_MPS, Band
 from glorx.signals.names import channel_name
 from glorx.timescales import DAY_S, GpsTime, LeapSeconds
 
@@ -44,7 +46,7 @@ class News:
     almanacs: list[Almanac] = field(default_factory=list)
     time_words: TimeWords | None = None
     strings: list[LoggedString] = field(default_factory=list)
-    l3_strings: deque[L3String] = field(default_factory=lambda: deque(maxlen=_KEPT_NEWS))
+    l3_strings: deque[CdmaString] = field(default_factory=lambda: deque(maxlen=_KEPT_NEWS))
     doubts: deque[str] = field(default_factory=lambda: deque(maxlen=_KEPT_NEWS))
     """What was not believed, and why."""
 
@@ -64,10 +66,14 @@ class NavigationStore:
         """When the latest dated string was sent. Other decoders borrow its date."""
         self.orbits = BroadcastOrbits()
         self.almanacs: dict[int, Almanac] = {}
+        self.cdma_almanacs: dict[int, Almanac] = {}
+        """These have no channel and no health, and name the CDMA signals of each satellite."""
         self.time_words: TimeWords | None = None
         self.witnesses = Witnesses()
+        self.earth_words: EarthWords | None = None
+        self._has_cdma_time_words = False
         self._alarms: set[tuple[int, str]] = set()
-        self._announced: dict[tuple[int, int], Ephemeris] = {}
+        self._announced: dict[tuple[int, Band, int], Ephemeris] = {}
         self._news = News()
 
     def state(self, slot: int, time: GpsTime) -> SatelliteState | None:
@@ -78,17 +84,29 @@ class NavigationStore:
             return None
         return self.orbits.state_from(ephemeris, time)
 
+    def band_state(self, slot: int, time: GpsTime, band: Band) -> SatelliteState | None:
+        """A CDMA signal goes by its own message's ephemeris and flags."""
+        if band.is_fdma:
+            return self.state(slot, time)
+        is_flagged = (slot, MESSAGES[band]) in self._alarms
+        return None if is_flagged else self.orbits.band_state(slot, time, band)
+
+    def all_almanacs(self) -> list[Almanac]:
+        """FDMA's and then CDMA's, each in order of slot."""
+        return [kind[slot] for kind in (self.almanacs, self.cdma_almanacs) for slot in sorted(kind)]
+
     def preload(self, ephemerides: Iterable[Ephemeris]) -> None:
         """Take ephemerides from a file. They are no news until `announce` makes them so."""
         for ephemeris in ephemerides:
             self.orbits.add(ephemeris)
 
-    def announce(self, slot: int, time: GpsTime) -> None:
+    def announce(self, slot: int, time: GpsTime, band: Band = Band.L1) -> None:
         """Make news of the ephemeris in use, unless it has been news with the same Cn."""
-        ephemeris = self.orbits.ephemeris(slot, time)
+        ephemeris = self.orbits.ephemeris(slot, time, band)
         if ephemeris is None:
             return
-        known, cn = self._announced.get((slot, ephemeris.toe.seconds)), self._cn(slot, time)
+        known = self._announced.get(ephemeris.key)
+        cn = None if ephemeris.cdma else self._cn(slot, time)
         if known is None or (cn is not None and cn != (known.cn is not False)):
             self._announce(ephemeris if cn is None else replace(ephemeris, cn=cn))
 
@@ -100,7 +118,7 @@ class NavigationStore:
     def add_string(self, string: LoggedString) -> None:
         self._news.strings.append(string)
 
-    def add_l3_string(self, string: L3String) -> None:
+    def add_cdma_string(self, string: CdmaString) -> None:
         self._news.l3_strings.append(string)
 
     def take_news(self) -> News:
@@ -109,7 +127,7 @@ class NavigationStore:
         return news
 
     def report_health(self, slot: int, word: str, fault: bool) -> None:
-        """Bn and ln act when they are heard, without waiting for a whole ephemeris."""
+        """Bn, ln and a CDMA band's flags act when heard, without waiting for an ephemeris."""
         if fault:
             self._alarms.add((slot, word))
         else:
@@ -117,10 +135,11 @@ class NavigationStore:
 
     def add_ephemeris(self, ephemeris: Ephemeris, confirmed: bool = True) -> None:
         """One that does not continue its predecessor is taken only once it is `confirmed`."""
-        ephemeris = replace(ephemeris, cn=self._cn(ephemeris.slot, ephemeris.toe))
-        known = self._announced.get((ephemeris.slot, ephemeris.toe.seconds))
+        if not ephemeris.cdma:
+            ephemeris = replace(ephemeris, cn=self._cn(ephemeris.slot, ephemeris.toe))
+        known = self._announced.get(ephemeris.key)
         if not ephemeris.plausible:
-            self.doubt(ephemeris.channel, "an ephemeris is no orbit")
+            self._doubt_ephemeris(ephemeris, "is no orbit")
         elif known and _alike(known, ephemeris):
             if confirmed:
                 self.orbits.add(replace(ephemeris, frame_time=known.frame_time, p1=known.p1))
@@ -128,20 +147,22 @@ class NavigationStore:
             self._announce(ephemeris)
             self.orbits.add(ephemeris)
         else:
-            self.doubt(ephemeris.channel, "an ephemeris breaks with the last, and awaits a repeat")
+            self._doubt_ephemeris(ephemeris, "breaks with the last, and awaits a repeat")
 
     def add_almanac(self, almanac: Almanac) -> None:
         """Satellites carry almanacs of different days. Yesterday's does not displace today's."""
-        known = self.almanacs.get(almanac.slot)
+        almanacs = self.cdma_almanacs if almanac.channel is None else self.almanacs
+        known = almanacs.get(almanac.slot)
         newer_s = almanac.node_time - known.node_time if known else math.inf
         if -_CN_LIFE_S < newer_s < -60:
             return
-        self.almanacs[almanac.slot] = almanac
+        almanacs[almanac.slot] = almanac
         if known is None or abs(newer_s) > 60 or known.healthy != almanac.healthy:
             self._news.almanacs.append(almanac)
 
     def add_time_words(self, words: TimeWords) -> None:
-        known = self.time_words
+        known = None if self._has_cdma_time_words else self.time_words
+        self._has_cdma_time_words = False
         if known and 0 < (known.day - words.day).days * DAY_S < _CN_LIFE_S:
             return
         if known and known.day == words.day:
@@ -149,6 +170,12 @@ class NavigationStore:
         self.time_words = words
         if known is None or known.day != words.day or _heard(known).keys() != _heard(words).keys():
             self._news.time_words = words
+
+    def add_cdma_time_words(self, words: TimeWords) -> None:
+        """They serve until FDMA's are heard, which say more, and for a day beyond those."""
+        known = self.time_words
+        if known is None or self._has_cdma_time_words or (words.day - known.day).days > 1:
+            self.time_words, self._has_cdma_time_words = words, True
 
     def add_leap_notice(self, notice: LeapNotice, heard: GpsTime) -> None:
         """The latest KP holds, except against the IERS list and the table that the store was given.
@@ -181,8 +208,14 @@ class NavigationStore:
         }
         return slots.pop() if len(slots) == 1 else None
 
+    def _doubt_ephemeris(self, ephemeris: Ephemeris, why: str) -> None:
+        if ephemeris.cdma:
+            self.doubt(None, f"R{ephemeris.slot:02}: an {ephemeris.message} ephemeris {why}")
+        else:
+            self.doubt(ephemeris.channel, f"an ephemeris {why}")
+
     def _announce(self, ephemeris: Ephemeris) -> None:
-        self._announced[ephemeris.slot, ephemeris.toe.seconds] = ephemeris
+        self._announced[ephemeris.key] = ephemeris
         self._news.ephemerides.append(ephemeris)
         if len(self._announced) > _KEPT_ANNOUNCEMENTS:
             del self._announced[next(iter(self._announced))]
@@ -192,7 +225,7 @@ class NavigationStore:
         return almanac.healthy if almanac and abs(time - almanac.node_time) < _CN_LIFE_S else None
 
     def _continues(self, ephemeris: Ephemeris) -> bool:
-        before = self.orbits.nearest(ephemeris.slot, ephemeris.toe)
+        before = self.orbits.nearest(ephemeris.slot, ephemeris.toe, ephemeris.message)
         if before is None or abs(ephemeris.toe - before.toe) > _CONTINUITY_SPAN_S:
             return True
         midway = before.toe + (ephemeris.toe - before.toe) / 2
@@ -207,9 +240,8 @@ def _alike(a: Ephemeris, b: Ephemeris) -> bool:
     numbers = [
         (*e.position_m, *e.velocity_mps, *e.acceleration_mps2, e.tau_s, e.gamma) for e in (a, b)
     ]
-    return (a.bn & 4, bool(a.ln)) == (b.bn & 4, bool(b.ln)) and all(
-        map(math.isclose, numbers[0], numbers[1])
-    )
+    flags = [e.healthy if e.cdma else (e.bn & 4, bool(e.ln)) for e in (a, b)]
+    return flags[0] == flags[1] and all(map(math.isclose, numbers[0], numbers[1]))
 
 
 def _heard(words: TimeWords) -> dict[str, Any]:

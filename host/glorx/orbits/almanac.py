@@ -13,6 +13,7 @@ import numpy as np
 
 from glorx.orbits.motion import EARTH_RADIUS_M, EARTH_RATE_RADPS, J2, MU_M3PS2, Trajectory
 from glorx.orbits.state import SatelliteState
+from glorx.signals.bands import Band
 from glorx.timescales import GpsTime
 
 MEAN_INCLINATION_RAD = math.radians(63)
@@ -24,7 +25,8 @@ class Almanac:
     """One satellite's almanac: coarse orbital elements that hold for weeks."""
 
     slot: int
-    channel: int
+    channel: int | None
+    """None in the almanac of a CDMA message."""
     node_time: GpsTime
     """The first ascending node of the Moscow day NA."""
     node_longitude_rad: float
@@ -40,6 +42,8 @@ class Almanac:
     healthy: bool = True
     """Cn."""
     m: int = 1
+    signals: tuple[Band, ...] = ()
+    """The CDMA signals that it sends. Only the almanac of a CDMA message says."""
 
     @property
     def plausible(self) -> bool:

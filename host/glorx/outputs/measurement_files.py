@@ -7,10 +7,12 @@ from pathlib import Path
 from glorx.files.growing_file import GrowingFile, GrowingFiles, Storage
 from glorx.files.server import Server
 from glorx.formats.rinex import writer
-from glorx.formats.station import Station
+from glorx.formats.rinex.navigation_writer import NavigationWriter
+from glorx.formats.station import RinexVersion, Station
 from glorx.messages.time_words import TimeWords
 from glorx.orbits import Ephemeris
 from glorx.outputs.rtcm_stream import RtcmStream
+from glorx.signals.bands import Band
 from glorx.signals.observations import Epoch
 from glorx.solution.atmosphere import Klobuchar
 from glorx.solution.fix import Fix
@@ -29,32 +31,37 @@ class MeasurementFiles(GrowingFiles):
         klobuchar: Klobuchar | None = None,
         storage: Storage | None = None,
         survey_s: int = 1,
+        version: RinexVersion = RinexVersion.V3,
     ) -> None:
         super().__init__(folder, storage)
         self._signals = signals
         self._leaps = leaps
-        self._klobuchar = klobuchar
+        self._version = version
+        self._writer = NavigationWriter(version, (band for band, _ in signals), leaps, klobuchar)
         self._time_words: TimeWords | None = None
-        self._navigation = self.open("nav.rnx", writer.navigation_header(klobuchar))
+        self._navigation = self.open("nav.rnx", self._writer.header())
+        self._navigation.append(self._writer.ionosphere().encode())
         self._rtcm = RtcmStream(self.open("stream.rtcm3"), server, leaps, survey_s)
-        self._latest: dict[int, Ephemeris] = {}
+        self._latest: dict[tuple[int, Band], Ephemeris] = {}
         self._observations: tuple[GrowingFile, writer.Heading, Station] | None = None
 
     def set_time_words(self, words: TimeWords | None) -> None:
-        """They go into the header of nav.rnx, and out with each ephemeris in RTCM."""
+        """They go into nav.rnx, and out with each ephemeris in RTCM."""
         if words == self._time_words:
             return
         self._time_words = words
+        if words:
+            self._navigation.append(self._writer.time_offsets(words).encode())
         self._renew_navigation_header()
         for ephemeris in self._latest.values():
             self._rtcm.add_ephemeris(ephemeris, words)
 
     def add_ephemeris(self, ephemeris: Ephemeris) -> None:
-        """An exact repeat of the slot's last one is passed over. A correction is not."""
-        if ephemeris == self._latest.get(ephemeris.slot):
+        """An exact repeat of the signal's last one is passed over. A correction is not."""
+        if ephemeris == self._latest.get((ephemeris.slot, ephemeris.message)):
             return
-        self._latest[ephemeris.slot] = ephemeris
-        self._navigation.append(writer.navigation_record(ephemeris, self._leaps).encode())
+        self._latest[ephemeris.slot, ephemeris.message] = ephemeris
+        self._navigation.append(self._writer.ephemeris(ephemeris).encode())
         self._renew_navigation_header()
         self._rtcm.add_ephemeris(ephemeris, self._time_words)
 
@@ -66,12 +73,14 @@ class MeasurementFiles(GrowingFiles):
 
     def _renew_navigation_header(self) -> None:
         time = max((ephemeris.toe for ephemeris in self._latest.values()), default=None)
-        header = writer.navigation_header(self._klobuchar, self._time_words, time, self._leaps)
+        header = self._writer.header(self._time_words, time)
         self._navigation.renew_header(header.encode())
 
     def _write_rinex(self, epoch: Epoch, station: Station, fix: Fix | None) -> None:
         if self._observations is None:
-            first = writer.Heading(station, self._signals, {}, epoch.time, self._leaps)
+            first = writer.Heading(
+                station, self._signals, {}, epoch.time, self._leaps, self._version
+            )
             self._observations = self.open("obs.rnx", first.text()), first, station
         file, written, last_station = self._observations
         channels = {o.slot: o.channel for o in epoch.observations if o.channel is not None}

@@ -40,7 +40,7 @@ class Results:
         signals = [(band, band.attribute) for band in bands]
         self._fixes = FixFiles(folder, leaps, nmea, storage)
         self._measurements = MeasurementFiles(
-            folder, signals, leaps, rtcm, storage=storage, survey_s=station.survey_s
+            folder, signals, leaps, rtcm, None, storage, station.survey_s, station.rinex
         )
         self._time_words: TimeWords | None = None
 

@@ -8,7 +8,7 @@ from typing import Self
 
 from glorx.files.growing_file import GrowingFile, GrowingFiles, Storage
 from glorx.files.server import Server
-from glorx.formats import string_logs, tables
+from glorx.formats import cdma_logs, string_logs, tables
 from glorx.formats.nmea import Heard
 from glorx.formats.station import StationOptions
 from glorx.outputs.results import Results
@@ -52,7 +52,7 @@ class RunFiles(ExitStack):
             station=station,
         )
         self._results: Results | None = None
-        self._l3_strings: GrowingFile | None = None
+        self._cdma_strings: dict[str, GrowingFile] = {}
         self._pulses: GrowingFile | None = None
         self._nmea_s = -math.inf
         self._strings: GrowingFile | None = None
@@ -86,11 +86,10 @@ class RunFiles(ExitStack):
             utc = pulse.second.utc_isoformat(self._leaps, 0)
             row = f"{utc},{pulse.sample},{pulse.late_s * 1e9:.1f},{pulse.bound_s * 1e9:.0f}\n"
             self._pulses.append(row.encode())
-        for string in update.l3_strings:
-            self._l3_strings = self._l3_strings or self._open("l3_strings.csv", L3_STRINGS_HEADER)
-            words, bits = string.words(), f"{string.bits:0{string.length}b}"
-            row = f"{update.time_s:.3f},{words['slot']:.0f},{words['type']:.0f},{bits}\n"
-            self._l3_strings.append(row.encode())
+        for string in update.cdma_strings:
+            if (name := f"{string.band.lower()}_strings.csv") not in self._cdma_strings:
+                self._cdma_strings[name] = self._open(name, L3_STRINGS_HEADER)
+            self._cdma_strings[name].append(cdma_logs.string_row(update.time_s, string).encode())
 
     def add_last_event(self, event: Event) -> None:
         """After the files have stopped. A full disk often has room left in a file's last block."""

@@ -5,6 +5,7 @@ from pathlib import Path
 from glorx.files.background import meanwhile
 from glorx.files.growing_file import GrowingFiles
 from glorx.formats import tables
+from glorx.formats.station import RinexVersion
 from glorx.outputs.event_digest import EventDigest
 from glorx.outputs.fix_files import FixFiles
 from glorx.outputs.measurement_files import MeasurementFiles
@@ -23,7 +24,7 @@ def write_station_files(job: StationJob, folder: Path, cpf: bool) -> list[str]:
     title = data.observations[0].station.marker_name or data.observations[0].path.name
     with (
         data.leaps.in_force(),
-        meanwhile(lambda: _write_measurements(data, folder)),
+        meanwhile(lambda: _write_measurements(data, folder, job.rinex)),
         FixFiles(folder, data.leaps) as fix_files,
         TrajectoryFile(folder / "trajectory.cpf", title) as trajectory,
     ):
@@ -48,9 +49,11 @@ def _write_events(job: StationJob, folder: Path) -> EventDigest:
     return digest
 
 
-def _write_measurements(data: StationData, folder: Path) -> None:
+def _write_measurements(data: StationData, folder: Path, version: RinexVersion) -> None:
     klobuchar = next(iter(data.klobuchar), None)
-    with MeasurementFiles(folder, data.signals, data.leaps, klobuchar=klobuchar) as files:
+    with MeasurementFiles(
+        folder, data.signals, data.leaps, klobuchar=klobuchar, version=version
+    ) as files:
         for epoch in data.epochs:
             files.set_time_words(data.time_words_at(epoch.time))
             for ephemeris in data.ephemerides_for(epoch):

@@ -10,6 +10,7 @@ from glorx.formats.inputs import read_inputs
 from glorx.formats.kinds import BULLETIN, NAVIGATION, RECEIVER_LOG, SAVED_STATE, STRING_LOG
 from glorx.formats.products.bulletin import MEMORY_DAYS, Bulletin, Outage, bulletin_for
 from glorx.orbits import Almanac, AlmanacOrbits, BroadcastOrbits, Ephemeris, SatelliteState
+from glorx.signals.bands import Band
 from glorx.timescales import DAY_S, GpsTime
 
 EPHEMERIS_REACH_DAYS = 7
@@ -21,6 +22,7 @@ class PlanningOrbits:
     """A source of orbits that reaches as far in time as planning can bear.
 
     It takes a valid ephemeris, or else an almanac, or else an ephemeris stretched over days.
+    CDMA's serve where FDMA's do not, as they have no channel, and do not say if a satellite works.
     A satellite has none during an outage that a bulletin announces (SVOEVP ICD 5.5).
     """
 
@@ -34,8 +36,10 @@ class PlanningOrbits:
         self.notices: list[str] = []
         self._bulletins = bulletins
         self._broadcast = BroadcastOrbits(ephemerides, precise=lunisolar)
-        self._almanacs = AlmanacOrbits(almanac for almanac in almanacs if almanac.plausible)
-        self.slots = sorted({*self._broadcast.slots, *self._almanacs.slots})
+        sound = [almanac for almanac in almanacs if almanac.plausible]
+        self._almanacs = AlmanacOrbits(a for a in sound if a.channel is not None).almanacs
+        self._cdma_almanacs = AlmanacOrbits(a for a in sound if a.channel is None).almanacs
+        self.slots = sorted({*self._broadcast.slots, *self._almanacs, *self._cdma_almanacs})
 
     @classmethod
     def read(
@@ -64,7 +68,7 @@ class PlanningOrbits:
     def epoch(self) -> GpsTime:
         """The middle one of the orbits' reference times."""
         times = [ephemeris.toe for ephemeris in self._broadcast]
-        times = times or [almanac.node_time for almanac in self._almanacs.almanacs.values()]
+        times = times or [a.node_time for a in (self._cdma_almanacs | self._almanacs).values()]
         return sorted(times)[len(times) // 2]
 
     def require_reach(self, times: Iterable[GpsTime], names: str) -> None:
@@ -94,7 +98,9 @@ class PlanningOrbits:
 
     def state(self, slot: int, time: GpsTime) -> SatelliteState | None:
         source, bulletin = self._source(slot, time), bulletin_for(self._bulletins, time)
-        if source is None or not source.healthy or (bulletin and slot in bulletin.slots_out(time)):
+        if source is None or (bulletin and slot in bulletin.slots_out(time)):
+            return None
+        if not (source.healthy or _is_orbit_only(source)):
             return None
         if isinstance(source, Ephemeris):
             state = self._broadcast.state_from(source, time)
@@ -105,12 +111,26 @@ class PlanningOrbits:
         return state
 
     def _source(self, slot: int, time: GpsTime) -> Ephemeris | Almanac | None:
-        ephemeris = self._broadcast.nearest(slot, time)
+        fdma = self._best(time, self._broadcast.nearest(slot, time), self._almanacs.get(slot))
+        if fdma:
+            return fdma
+        known = filter(None, (self._broadcast.nearest(slot, time, b) for b in (Band.L3, Band.L1OC)))
+        ephemeris = min(known, key=lambda e: abs(e.toe - time), default=None)
+        return self._best(time, ephemeris, self._cdma_almanacs.get(slot))
+
+    @staticmethod
+    def _best(
+        time: GpsTime, ephemeris: Ephemeris | None, almanac: Almanac | None
+    ) -> Ephemeris | Almanac | None:
         if ephemeris and ephemeris.is_valid(time):
             return ephemeris
-        almanac = self._almanacs.almanacs.get(slot)
         if almanac and abs(time - almanac.node_time) <= ALMANAC_REACH_DAYS * DAY_S:
             return almanac
         if ephemeris and abs(time - ephemeris.toe) <= EPHEMERIS_REACH_DAYS * DAY_S:
             return ephemeris
         return None
+
+
+def _is_orbit_only(source: Ephemeris | Almanac) -> bool:
+    """A CDMA signal that is flagged unhealthy says nothing against its satellite."""
+    return isinstance(source, Ephemeris) and source.cdma is not None and not source.cdma.invalid

@@ -126,7 +126,7 @@ class Measurer:
 
     def _solve(self, epoch: Epoch, origin: GpsTime, trust: Trust) -> Fix | NoFix:
         for observation in epoch.observations:
-            self._store.announce(observation.slot, epoch.time)
+            self._store.announce(observation.slot, epoch.time, observation.band)
         result, time_s = self._solver.solve(epoch), epoch.time - origin
         if isinstance(result, NoFix):
             log.debug("%.1f s: no fix: %s", time_s, result.reason)
@@ -182,7 +182,8 @@ class Measurer:
 
     def _set_roughly(self, readings: dict[Track, Reading], time_s: float) -> bool:
         """Set the clock if it is unset, or if most signals say that it is far off."""
-        sent = [time for t, reading in readings.items() if (time := t.transmit_time(reading.epoch))]
+        times = {t: time for t, r in readings.items() if (time := t.transmit_time(r.epoch))}
+        sent = [time for t, time in times.items() if t.decoder.healthy] or list(times.values())
         if not sent:
             return False
         origin = median_low(sent) + (TRAVEL_S - time_s)
@@ -202,8 +203,8 @@ class Measurer:
         if not sent or not decoder.slot or abs(time - sent - TRAVEL_S) > 2 * TRAVEL_SPREAD_S:
             return None
         vague = reading.sigma_m > _WORST_SIGMA_CHIPS * SPEED_OF_LIGHT_MPS * band.peak_s
-        if vague or not decoder.healthy:
-            log.debug("%s: %s", track.name, "too vague to use" if vague else "flagged unhealthy")
+        if vague:
+            log.debug("%s: too vague to use", track.name)
             return None
         phase, slipped = self._phase(track, reading, time - sent)
         ephemeris = None if band.is_fdma else self._store.orbits.nearest(decoder.slot, time)

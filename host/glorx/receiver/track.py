@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.messages.cdma.decoder import CdmaDecoder
 from glorx.messages.decoder import Decoder
 from glorx.messages.interface import MessageDecoder
-from glorx.messages.l3.decoder import L3Decoder
 from glorx.messages.overlay import OverlayDecoder
 from glorx.messages.store import NavigationStore
 from glorx.messages.symbols import STRING_SYMBOLS
@@ -45,7 +45,7 @@ def tagged_number(band: Band, tag: int) -> int:
 def _decoder(band: Band, number: int, store: NavigationStore) -> MessageDecoder:
     if band.is_fdma:
         return Decoder(store, number, band)
-    return L3Decoder(store) if band.signal.symbol_ms else OverlayDecoder(store.leaps)
+    return CdmaDecoder(store, band) if band.signal.symbol_ms else OverlayDecoder(store.leaps)
 
 
 @dataclass(frozen=True, slots=True)

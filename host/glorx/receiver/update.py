@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from glorx.messages.l3.strings import L3String
+from glorx.messages.cdma.strings import CdmaString
 from glorx.messages.store import LoggedString
 from glorx.messages.time_words import TimeWords
 from glorx.orbits import Ephemeris
@@ -121,7 +121,7 @@ class Update:
     snapshots: tuple[RawSamples, ...]
     ephemerides: tuple[Ephemeris, ...]
     """Those not reported before."""
-    l3_strings: tuple[L3String, ...]
+    cdma_strings: tuple[CdmaString, ...]
     epochs: tuple[tuple[Epoch, Fix | NoFix], ...]
     """One a second, from when the time is known."""
     link: LinkHealth

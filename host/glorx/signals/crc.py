@@ -1,4 +1,4 @@
-"""CRC-24Q, which guards both L3OC strings and RTCM 3 frames."""
+"""CRC-24Q, which guards RTCM 3 frames."""
 
 _POLYNOMIAL = 0x1864CFB
 

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from glorx.orbits import OrbitSource, SatelliteState
 from glorx.orbits.motion import EARTH_RATE_RADPS
-from glorx.signals.bands import SPEED_OF_LIGHT_MPS
+from glorx.orbits.state import signal_state
+from glorx.signals.bands import SPEED_OF_LIGHT_MPS, Band
 from glorx.timescales import GpsTime
 
 Array = NDArray[np.float64]
@@ -61,13 +62,19 @@ class Site:
 
 
 def transmitter(
-    orbits: OrbitSource, slot: int, reception: GpsTime, pseudorange_m: float, clock_s: float = 0.0
+    orbits: OrbitSource,
+    slot: int,
+    reception: GpsTime,
+    pseudorange_m: float,
+    clock_s: float = 0.0,
+    band: Band = Band.L1,
 ) -> SatelliteState | None:
     """The satellite when the signal left it. The receiver's clock error cancels out.
 
     The instant depends on the satellite's clock. A recent value of that, `clock_s`, saves work.
     """
-    state = orbits.state(slot, reception + (-pseudorange_m / SPEED_OF_LIGHT_MPS - clock_s))
+    sent = reception + (-pseudorange_m / SPEED_OF_LIGHT_MPS - clock_s)
+    state = signal_state(orbits, slot, sent, band)
     if state is None or abs(state.clock_s - clock_s) < _NEGLIGIBLE_S:
         return state
     position_m = state.position_m - (state.clock_s - clock_s) * state.velocity_mps

@@ -1,5 +1,6 @@
 """Picks one signal a band from each satellite's observations, and combines bands."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from glorx.signals.bands import Band
@@ -8,6 +9,8 @@ from glorx.solution.atmosphere import ionosphere_scale
 
 Signals = dict[Band, Observation]
 """One satellite's chosen observations. Each has a pseudorange."""
+Bands = tuple[Band, ...]
+"""A kind of range: one signal, or an ionosphere-free pair."""
 
 _PREFERENCE = {Band.L1: "CP", Band.L2: "PC", Band.L3: "QXI", Band.L1OC: "BXA", Band.L2OC: "BXA"}
 """First the code that most station receivers have for every satellite."""
@@ -15,6 +18,9 @@ _MAX_PSEUDORANGE_M = 1e10
 """The most that RINEX can write. It leaves room for a clock that is 30 s off."""
 L1, L2 = Band.L1, Band.L2
 """Looked up once: an enum's members are slow to fetch."""
+FDMA_PAIR: Bands = L1, L2
+PAIRS: tuple[Bands, ...] = (FDMA_PAIR,)
+"""In order of preference."""
 
 
 def choose_signals(epoch: Epoch) -> dict[int, Signals]:
@@ -42,14 +48,36 @@ def _rank(observation: Observation) -> int:
 
 
 def band_pair(signals: Signals) -> tuple[Observation, Observation] | None:
-    """L1 and L2. L3 is no stand-in for L2: its delay against L1 is not in the FDMA message."""
+    """L1 and L2, the one pair that precise products and FDMA's delta tau are for."""
     return (signals[L1], signals[L2]) if L1 in signals and L2 in signals else None
+
+
+def has_bands(signals: Collection[Band], bands: Bands) -> bool:
+    return bands[0] in signals and bands[-1] in signals
+
+
+def commonest_pair(satellites: Collection[Signals]) -> tuple[Bands, int]:
+    """The pair that most satellites have, and their count."""
+    heard = set().union(*satellites)
+    counts = {
+        pair: sum(has_bands(signals, pair) for signals in satellites)
+        for pair in PAIRS
+        if has_bands(heard, pair)
+    }
+    return max(counts.items(), key=lambda item: item[1], default=(FDMA_PAIR, 0))
 
 
 L2_EXCESS = ionosphere_scale(Band.L2, 0) - 1
 """The ionosphere delays L2 this much more than L1, in parts of L1's delay, on every channel."""
 
 
-def ionosphere_free(l1_m: float, l2_m: float) -> float:
+def excess(pair: Bands, channel: int | None) -> float:
+    """The same for any pair. Between an FDMA and a CDMA signal it depends on the channel."""
+    if pair == FDMA_PAIR:
+        return L2_EXCESS
+    return ionosphere_scale(pair[1], channel) / ionosphere_scale(pair[0], channel) - 1
+
+
+def ionosphere_free(l1_m: float, l2_m: float, excess: float = L2_EXCESS) -> float:
     """Of two pseudoranges, or of two phases in metres."""
-    return l1_m - (l2_m - l1_m) / L2_EXCESS
+    return l1_m - (l2_m - l1_m) / excess

@@ -229,8 +229,10 @@ class Corrections:
                     "PPP needs precise orbits and clocks of GLONASS. Add the day's SP3 file, and "
                     "its RINEX clock file if there is one."
                 )
-            self.data.require_broadcast_orbits()
+            self.data.require_broadcast_orbits(self.options.mode)
             return None
+        if not self.ppp:
+            self.data.require_messages(self.options.mode, has_precise_orbits=True)
         for file in self.data.navigation:
             times = [ephemeris.toe for ephemeris in file.ephemerides]
             if times and not Span.of(times).widened(86_400).overlaps(self.span):

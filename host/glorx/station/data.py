@@ -15,6 +15,8 @@ from glorx.formats.rinex.observation_reader import ObservationFile
 from glorx.formats.station import Station
 from glorx.messages.time_words import TimeWords
 from glorx.orbits import BroadcastOrbits, Ephemeris
+from glorx.orbits.cdma import MESSAGE_NAMES, MESSAGES
+from glorx.signals.bands import Band
 from glorx.signals.observations import Epoch, Observation
 from glorx.solution.atmosphere import Klobuchar, KlobucharSeries
 from glorx.solution.options import Mode
@@ -89,8 +91,8 @@ class StationData:
         return self._stations[max(index - 1, 0)][1]
 
     def ephemerides_for(self, epoch: Epoch) -> Iterator[Ephemeris]:
-        for slot in sorted({o.slot for o in epoch.observations}):
-            if ephemeris := self.orbits.ephemeris(slot, epoch.time):
+        for slot, message in sorted({(o.slot, MESSAGES[o.band]) for o in epoch.observations}):
+            if ephemeris := self.orbits.ephemeris(slot, epoch.time, message):
                 yield ephemeris
 
     def require_ranges(self, mode: Mode) -> None:
@@ -103,7 +105,23 @@ class StationData:
                 f"The observations are on {bands}."
             )
 
-    def require_broadcast_orbits(self) -> None:
+    def require_messages(self, mode: Mode, has_precise_orbits: bool) -> None:
+        """Refuse a mode whose signals have no ephemeris and clock of their own."""
+        messages = {Band.L1} if has_precise_orbits else {e.message for e in self.orbits}
+        observed = {band for band, _ in self.signals}
+        usable = {band for band in observed if MESSAGES[band] in messages}
+        if usable and (mode is Mode.AUTO or has_range(usable, mode)):
+            return
+        lacking = " or ".join(sorted({MESSAGE_NAMES[MESSAGES[b]] for b in observed - usable}))
+        remedy = "Add a navigation file that has them. glorx writes all with --rinex 4.02."
+        if has_precise_orbits:
+            remedy = "Precise orbits and clocks are FDMA's, so leave those out."
+        raise InputError(
+            f"{names_of(self.observations)}: --mode {mode} needs {lacking} ephemerides, "
+            f"since each signal has a clock of its own. {remedy}"
+        )
+
+    def require_broadcast_orbits(self, mode: Mode) -> None:
         """Refuse unless some epoch has an ephemeris."""
         names = names_of(self.observations)
         if not self.orbits.slots:
@@ -113,6 +131,7 @@ class StationData:
                 f"{names}: observations need GLONASS orbits, and {lack}. "
                 "Add the day's RINEX navigation file, or precise orbits that have GLONASS."
             )
+        self.require_messages(mode, has_precise_orbits=False)
         if not any(any(self.ephemerides_for(epoch)) for epoch in self.epochs):
             sources = names_of(file for file in self.navigation if file.ephemerides)
             raise InputError(

@@ -23,6 +23,7 @@ class StationJob:
         precise: PreciseOptions,
     ) -> None:
         self.files = files
+        self.rinex = reading.station.rinex
         self.data, products = read_station(files, reading)
         with self.data.inputs.explaining():
             self.session = Session(self.data, products, options, precise)

@@ -15,10 +15,10 @@ from glorx.errors import InputError
 from glorx.signals.observations import Epoch
 from glorx.solution import Mode
 from glorx.solution.adjustment import PATCHINESS
-from glorx.solution.geometry import Array, Site, lines_of_sight, transmitter
+from glorx.solution.geometry import Array, Site, lines_of_sight
 from glorx.solution.ionosphere import LocalIonosphere
-from glorx.solution.ranging import has_range, make_range
-from glorx.solution.signals import Signals, choose_signals
+from glorx.solution.ranging import find_states, make_range, mode_bands
+from glorx.solution.signals import FDMA_PAIR, Signals, choose_signals, has_bands
 from glorx.station.corrections import Corrections
 from glorx.station.notices import names_of
 from glorx.station.options import Frame
@@ -113,19 +113,20 @@ def sights(c: Corrections, marker_m: Array, mode: Mode) -> Iterator[Sight]:
         marker_m = to_pz90.convert(marker_m, c.frames.target, c.span.first)
     to_enu = Site.at(marker_m).to_enu
     ionosphere = LocalIonosphere(c.ionosphere)
+    bands = mode_bands(mode)
     for index, epoch in enumerate(c.data.epochs):
         time = epoch.time
         site = Site.at(marker_m + (c.mount(time)[0] + c.phase_centre_enu_m(time, mode)) @ to_enu)
         for slot, signals in _each_code(c.screen(epoch)):
             first = signals[min(signals)]
-            state = transmitter(c.orbits, slot, time, first.pseudorange_m or 0.0)
-            if state is None or not has_range(signals, mode):
+            states = find_states(c.orbits, time, signals)
+            if not has_bands(states, bands):
                 continue
-            distance_m, direction = lines_of_sight(state.position_m, site.position_m)
+            measured = make_range(signals, states, bands, FDMA_PAIR, None, c.options)
+            distance_m, direction = lines_of_sight(measured.state.position_m, site.position_m)
             azimuth, elevation = map(float, site.look_angles_rad(direction))
             if math.degrees(elevation) < max(c.options.mask_deg, 1.0):
                 continue
-            measured = make_range(signals, state, mode, None, c.options)
             value_m = measured.value_m - distance_m - c.troposphere(time, site, azimuth, elevation)
             shared_m = 0.0
             if measured.ionosphere_scale:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import erfc
 
-from glorx.messages.l3.convolutional import DECISION_DELAY_BITS, ViterbiDecoder, encode
+from glorx.messages.cdma.convolutional import DECISION_DELAY_BITS, ViterbiDecoder, encode
 from glorx.signals.bands import Band
 from glorx.signals.codes import levels, ranging_code
 

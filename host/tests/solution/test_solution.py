@@ -12,6 +12,7 @@ import pytest
 from glorx.formats.gpx import track_point
 from glorx.formats.nmea import nmea_sentences
 from glorx.orbits import BroadcastOrbits
+from glorx.orbits.cdma import MESSAGES
 from glorx.signals.bands import SPEED_OF_LIGHT_MPS, Band
 from glorx.signals.observations import Epoch
 from glorx.solution import Fix, Mode, NoFix, Solver, SolverOptions
@@ -31,6 +32,9 @@ class Sky:
         times = [truth.start + t for t in range(0, int(truth.scenario.duration_s) + 1800, 1800)]
         air = Broadcast(truth)
         self.orbits = BroadcastOrbits(air.ephemeris(s, t) for s in range(1, 25) for t in times)
+        messages = {MESSAGES[band] for band in truth.scenario.bands} - {Band.L1}
+        for message, slot, time in product(messages, range(1, 25), times):
+            self.orbits.add(air.cdma_ephemeris(slot, message, time))
 
     def solver(self, **options):
         return Solver(self.orbits, SolverOptions(**options))

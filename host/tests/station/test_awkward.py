@@ -200,16 +200,6 @@ def test_files_that_are_read_whole(folder, name, facts):
     assert [fact for fact in facts if fact not in text] == []
 
 
-def test_every_glonass_record_of_rinex_402_is_accounted_for(shared):
-    """Its writer mixed the strings of two updates, so some FDMA records are no orbit."""
-    file = read_navigation(shared("data/cdma/178a_rnx.nav"))
-    *mixed, others = file.skipped
-    assert "2 GLONASS L1OC EPH, 16 GLONASS L3OC EPH" in others.cause
-    assert all(skip.cause.endswith("is no orbit") for skip in mixed)
-    assert len(file.ephemerides) + len(mixed) == 24
-    assert len({ephemeris.slot for ephemeris in file.ephemerides}) == 13
-
-
 def test_a_state_that_javascript_has_written_again(folder, tmp_path):
     text = json.dumps(json.loads((folder / "state-key-order.json").read_text()))
     path = saved(tmp_path, [re.sub(r"(\d)\.0\b", r"\1", text)])

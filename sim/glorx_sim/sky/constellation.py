@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from glorx.orbits.cdma import MESSAGES
 from glorx.orbits.motion import EARTH_RADIUS_M, EARTH_RATE_RADPS, J2, MU_M3PS2
+from glorx.signals.bands import Band
 from glorx.timescales import DAY_S, GlonassTime, GpsTime
 
 SLOTS = range(1, 25)
@@ -60,6 +62,27 @@ class Satellite:
     def l2_delay_s(self) -> float:
         """Delta tau: up to 9.3 ns, in whole units of its broadcast word."""
         return (self.slot * 8 % 21 - 10) * 2.0**-30
+
+    @property
+    def antenna_x_m(self) -> float:
+        """Up from the centre of mass, as real satellites broadcast it. Orbits here are of the
+        antenna, which all signals share."""
+        return (-1.427734375, -2.19140625, -0.83984375)[self.slot % 3]
+
+    def data_lead_s(self, message: Band) -> float:
+        """A CDMA data component's clock minus FDMA's. Real ones lie up to 0.5 us apart."""
+        return (self.slot * 5 % 13 - 4) * 60e-9 + (message is Band.L1OC) * (self.slot % 5) * 4e-9
+
+    def pilot_lead_s(self, message: Band) -> float:
+        """The clock of L3OC's pilot, or of L2OC's, minus that of the message's data component."""
+        return (self.slot % 7 - 3) * 2.0 ** (-30 if message is Band.L3 else -28)
+
+    def delay_s(self, band: Band) -> float:
+        """How much later than L1 a signal leaves. For a CDMA signal, its pilot."""
+        if band.is_fdma:
+            return self.l2_delay_s if band is Band.L2 else 0.0
+        message = MESSAGES[band]
+        return -self.data_lead_s(message) - (0 if band is Band.L1OC else self.pilot_lead_s(message))
 
     def position_m(self, t_s: ArrayLike) -> NDArray[np.float64]:
         """Earth-fixed, with x, y and z on the last axis."""

@@ -182,8 +182,7 @@ class Truth:
         range_m, antenna_m, sine = self._sight(slot, t_s)
         if self.scenario.troposphere:
             range_m = range_m + _troposphere_m(antenna_m, sine)
-        if band is Band.L2:
-            range_m = range_m + SPEED_OF_LIGHT_MPS * self.satellites[slot].l2_delay_s
+        range_m = range_m + SPEED_OF_LIGHT_MPS * self.satellites[slot].delay_s(band)
         shell = (1 - sine**2) * (EARTH_RADIUS_M / (EARTH_RADIUS_M + _SHELL_HEIGHT_M)) ** 2
         slant_tecu = self.scenario.tec_tecu / np.sqrt(1 - shell)
         ionosphere_m = 40.308e16 * slant_tecu / self.carrier_hz(slot, band) ** 2

@@ -7,7 +7,11 @@ from datetime import date
 from glorx.files.lines import Lines
 from glorx.files.text import line_error
 from glorx.formats.fields import labelled
+from glorx.orbits.cdma import MESSAGE_NAMES
+from glorx.signals.bands import Band
 from glorx.timescales import DAY_S, GpsTime
+
+PROGRAM = "glorx"
 
 _FIRST_LINE = re.compile(r"\s*(\d\.?\d*)\s+(\w).*RINEX VERSION / TYPE")
 _GPS_MINUS_BDT_S = 14
@@ -83,3 +87,8 @@ def header_line(content: str, label: str) -> str:
     """One header line of 80 ASCII characters, whatever the content."""
     plain = re.sub(r"[^ -~]", "?", content)
     return f"{plain:60.60}{label:20}\n"
+
+
+def message_comment(message: Band) -> str:
+    """Says which CDMA message the records of a RINEX 3 navigation file are from."""
+    return f"Ephemerides are of {MESSAGE_NAMES[message]}, and serve no other signal"

@@ -1,19 +1,19 @@
-"""The text of RINEX 3.05 observation and navigation files, record by record."""
+"""The text of RINEX 3.05 and 4.02 observation and navigation files, record by record."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from glorx.formats.rinex import navigation_flags
-from glorx.formats.rinex.header import header_line
+from glorx.formats.rinex import cdma_records, navigation_flags
+from glorx.formats.rinex.header import PROGRAM, header_line
 from glorx.formats.rinex.time_corrections import correction_lines
-from glorx.formats.station import BIASED_SIGNALS, Station
+from glorx.formats.station import BIASED_SIGNALS, RinexVersion, Station
 from glorx.messages.time_words import TimeWords
 from glorx.orbits import Ephemeris
 from glorx.signals.bands import Band
 from glorx.signals.observations import Epoch, Observation
 from glorx.solution.atmosphere import Klobuchar
-from glorx.timescales import GpsTime, LeapSeconds
+from glorx.timescales import DAY_S, GpsTime, LeapSeconds
 
 Signal = tuple[Band, str]
 """A band and a RINEX attribute."""
@@ -30,11 +30,11 @@ _TIME_LINES = 3
 """Room in a navigation header for two corrections and the leap seconds."""
 
 
-def _opening(kind: str) -> list[str]:
+def _opening(kind: str, version: RinexVersion) -> list[str]:
     made = f"{datetime.now(UTC):%Y%m%d %H%M%S} UTC"
     return [
-        header_line(f"{3.05:9.2f}{'':11}{kind:20}R: GLONASS", "RINEX VERSION / TYPE"),
-        header_line(f"{'glorx':40}{made}", "PGM / RUN BY / DATE"),
+        header_line(f"{version:>9}{'':11}{kind:20}R: GLONASS", "RINEX VERSION / TYPE"),
+        header_line(f"{PROGRAM:40}{made}", "PGM / RUN BY / DATE"),
     ]
 
 
@@ -47,6 +47,7 @@ class Heading:
     channels: dict[int, int]
     first: GpsTime
     leaps: LeapSeconds | None = None
+    version: RinexVersion = RinexVersion.V3
 
     def text(self) -> str:
         """For the same signals it always has the same length, so it can be renewed in place."""
@@ -60,7 +61,7 @@ class Heading:
         slot_lines = _continued(f"{len(slots):3}", slots, _SLOTS_A_LINE, "GLONASS SLOT / FRQ #")
         start = "{:6}{:6}{:6}{:6}{:6}{:13.7f}     GPS".format(*self.first.rounded(7).calendar())
         lines = [
-            *_opening("OBSERVATION DATA"),
+            *_opening("OBSERVATION DATA", self.version),
             *[header_line("", "COMMENT")] * (_SLOT_LINES - len(slot_lines)),
             *(header_line(comment, "COMMENT") for comment in self.station.comments),
             *_station_lines(self.station),
@@ -163,12 +164,15 @@ def navigation_header(
     time_words: TimeWords | None = None,
     time: GpsTime | None = None,
     leaps: LeapSeconds | None = None,
+    version: RinexVersion = RinexVersion.V3,
+    comments: Sequence[str] = (),
 ) -> str:
-    """It can be renewed in place when the time words, or the time, have become known."""
+    """Its length does not depend on the time words, or on the time."""
     timing = correction_lines(time_words) if time_words else []
     if time:
         timing.append(_leap_line(time, leaps))
-    lines = _opening("N: GNSS NAV DATA")
+    lines = _opening("N: GNSS NAV DATA", version)
+    lines += [header_line(comment, "COMMENT") for comment in comments]
     lines += [header_line("", "COMMENT")] * (_TIME_LINES - len(timing))
     for name, values in (("A", klobuchar.alpha), ("B", klobuchar.beta)) if klobuchar else ():
         numbers = "".join(f"{value:12.4E}" for value in values)
@@ -177,18 +181,32 @@ def navigation_header(
 
 
 def navigation_record(e: Ephemeris, leaps: LeapSeconds | None = None) -> str:
-    """Health is 1 on any report of a fault, since most readers look at no other word."""
-    *day_and_minute, second = e.toe.rounded().to_utc(leaps).calendar()
-    frame = (e.frame_time or e.toe).to_utc(leaps)
-    frame_s = frame.day.isoweekday() % 7 * 86_400 + frame.second_of_day
-    lead = "R{:02} {:4} {:02} {:02} {:02} {:02} {:02.0f}".format(e.slot, *day_and_minute, second)
-    lines = [lead + _numbers([-e.tau_s, e.gamma, frame_s])]
-    for axis, word in enumerate([not e.healthy, e.channel, e.age_days]):
-        motion = e.position_m[axis], e.velocity_mps[axis], e.acceleration_mps2[axis]
-        lines.append("    " + _numbers([*(value / 1e3 for value in motion), word]))
-    lines.append("    " + _numbers(navigation_flags.pack(e)))
-    return "\n".join(lines) + "\n"
+    """FDMA's health is 1 on any report of a fault, since most readers look at no other word."""
+    sent_s = utc_week_s(e.frame_time or e.toe, leaps)
+    if e.cdma:
+        ends, rest = cdma_records.pack(e.cdma, sent_s)
+    else:
+        ends, rest = (sent_s, not e.healthy, e.channel, e.age_days), [navigation_flags.pack(e)]
+    axes = zip(e.position_m, e.velocity_mps, e.acceleration_mps2, strict=True)
+    starts = [[-e.tau_s, e.gamma], *([value / 1e3 for value in axis] for axis in axes)]
+    rows = [[*start, end] for start, end in zip(starts, ends, strict=True)]
+    first = f"R{e.slot:02} {date_fields(e.toe.rounded().to_utc(leaps).calendar())}"
+    return number_lines(first, [*rows, *rest])
 
 
-def _numbers(values: Iterable[float | None]) -> str:
-    return "".join(" " * 19 if value is None else f"{value + 0.0:19.12E}" for value in values)
+def utc_week_s(time: GpsTime, leaps: LeapSeconds | None) -> float:
+    utc = time.to_utc(leaps)
+    return utc.day.isoweekday() % 7 * DAY_S + utc.second_of_day
+
+
+def date_fields(calendar: Iterable[float]) -> str:
+    return "{:4} {:02} {:02} {:02} {:02} {:02.0f}".format(*calendar)
+
+
+def number_lines(first: str, rows: Iterable[cdma_records.Row]) -> str:
+    """`first` begins the first line."""
+    return first + "\n    ".join("".join(map(_number, row)) for row in rows) + "\n"
+
+
+def _number(value: float | None) -> str:
+    return " " * 19 if value is None else f"{value + 0.0:19.12E}"

@@ -39,7 +39,7 @@ _FT_NOT_USED = 15
 def ephemeris_message(
     e: Ephemeris, leaps: LeapSeconds | None = None, time_words: TimeWords | None = None
 ) -> bytes:
-    """Empty for an ephemeris that the message cannot hold, as one from L3OC may be."""
+    """Empty for an ephemeris that the message cannot hold, such as those of CDMA."""
     if e.channel is None:
         return b""
     tk = (e.frame_time or e.toe).rounded().to_glonass(leaps)

@@ -1,4 +1,4 @@
-"""Message 1087: GLONASS observations at full resolution (MSM7). RTCM has no signal for L3."""
+"""Message 1087: GLONASS observations at full resolution (MSM7). RTCM 3 has no CDMA signals."""
 
 from dataclasses import dataclass
 from statistics import median
