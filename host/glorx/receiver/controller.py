@@ -9,11 +9,11 @@ from glorx.receiver.acquisition.detection import Detection
 from glorx.receiver.acquisition.fdma import is_image
 from glorx.receiver.correlators import Correlators
 from glorx.receiver.engine import Engine
+from glorx.receiver.forecast import Forecast
 from glorx.receiver.options import ReceiverOptions
 from glorx.receiver.searcher import Searcher
 from glorx.receiver.timing.pulses import PulseSteering
 from glorx.receiver.update import Update
-from glorx.solution import Fix
 
 HANDOVER_EVERY_S = 10.0
 """Some satellites are silent on a band."""
@@ -30,7 +30,9 @@ class Controller:
 
     def __init__(self, engine: Engine, config: DeviceConfig, options: ReceiverOptions) -> None:
         self._engine, self._config = engine, config
-        self._correlators, self._searcher = Correlators(config), Searcher(config, options)
+        self._forecast = Forecast(engine.store, options)
+        self._correlators = Correlators(config)
+        self._searcher = Searcher(config, options, self._forecast)
         has_pulses = options.timing.pulses and config.has_time_pins
         self._pulses = PulseSteering(engine.clock, config.rate_hz) if has_pulses else None
         self._tracked: list[Detection] = []
@@ -50,8 +52,9 @@ class Controller:
     def _is_wary(self) -> bool:
         return self._time_s < self._broken_s + _WARY_S
 
-    def react(self, updates: list[Update], batch_s: float) -> list[Message]:
+    def react(self, updates: list[Update], batch_s: float, is_behind: bool) -> list[Message]:
         """After the engine has been fed. The device may be `batch_s` ahead of what it has seen."""
+        self._searcher.long.is_behind = is_behind
         engine, config, searcher = self._engine, self._config, self._searcher
         ends = [part.first + len(part.samples) for part in engine.snapshots]
         time_s = self._time_s = max(
@@ -86,14 +89,14 @@ class Controller:
         if len(self._tracked) < before:
             self._searcher.hurry()
         for update in updates:
-            for _, result in update.epochs:
-                self._searcher.fix = result if isinstance(result, Fix) else None
+            self._forecast.observe(update)
 
     def _recover(self, time_s: float) -> None:
         """Look for the signals at once if they may have moved, and again while they stay away."""
         engine, continuity = self._engine, self._engine.continuity
         if continuity.breaks != self._breaks:
             self._breaks, self._broken_s = continuity.breaks, time_s
+            self._searcher.long.start_again()
         alarmed, self._alarms = continuity.alarms != self._alarms, continuity.alarms
         if self._searcher.recovering or time_s > self._steady_s + _RECOVER_FOR_S:
             return

@@ -9,11 +9,10 @@ can still fall onto one.
 import math
 
 from glorx.protocol.config import DeviceConfig
+from glorx.receiver.acquisition.fdma import GHOST_MARGIN_DB as MARGIN_DB
 from glorx.receiver.acquisition.fdma import is_image
 from glorx.receiver.track import Track
 
-MARGIN_DB = 18.0
-"""Ghosts are some 25 dB down. This leaves room for two of them adding up."""
 _LINE_TOLERANCE_HZ = 1.0
 """What a weak PLL's Doppler is good to."""
 _PERSISTENCE_S = 1.5

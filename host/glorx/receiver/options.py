@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from glorx.errors import InputError
 from glorx.formats.state import SavedState
+from glorx.orbits.motion import Vector
 from glorx.protocol.config import DeviceConfig
 from glorx.receiver.acquisition.search import check_doppler_range
 from glorx.receiver.timing.utc_clock import TimingOptions
@@ -28,6 +29,10 @@ class ReceiverOptions:
     rough_time: GpsTime | None = None
     """The user's. It dates satellites whose message has no date."""
     timing: TimingOptions = field(default_factory=TimingOptions)
+    near_m: Vector | None = None
+    """The user's place, within some hundreds of kilometres. It goes before that of `warm`."""
+    clock_time: GpsTime | None = None
+    """A computer's idea of when the samples begin. It only guides searches."""
 
     def __post_init__(self) -> None:
         check_doppler_range(self.doppler_range_hz)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import cycle
@@ -10,18 +11,18 @@ import numpy as np
 
 from glorx.protocol.config import SAMPLE_VALUES, DeviceConfig
 from glorx.protocol.messages import CHUNK_SAMPLES, Snapshot
+from glorx.receiver.acquisition.deep import Window
 from glorx.receiver.acquisition.detection import Detection
 from glorx.receiver.acquisition.fdma import DEEP_S, QUICK_S, source_of
 from glorx.receiver.acquisition.search import DOPPLER_RANGE_HZ, DOPPLER_SPREAD_HZ, Segment, around
+from glorx.receiver.forecast import Forecast
 from glorx.receiver.l3_sweep import L3Sweep
+from glorx.receiver.long_sweeps import ENOUGH_SATELLITES, LongSweeps
 from glorx.receiver.options import ReceiverOptions
 from glorx.receiver.sweep import ClockSweep, FdmaSweep, RecoverySweep, Sweep
 from glorx.receiver.update import RawSamples
 from glorx.signals.bands import FDMA_CHANNELS, SPEED_OF_LIGHT_MPS
-from glorx.solution import Fix
 
-ENOUGH_SATELLITES = 6
-"""With these a fault can be excluded, so more are in no hurry."""
 QUICK_EVERY_S = (1.0, 4.0)
 """With too few satellites, and with enough."""
 DEEP_EVERY_S = (2.0, 30.0)
@@ -53,13 +54,18 @@ class _Request:
     sweep: Sweep
     asked_s: float = math.inf
     parts: list[RawSamples] = field(default_factory=list)
+    is_long: bool = False
+    """Then it has the device for one snapshot only."""
 
 
 class Searcher:
-    """Chooses the next sweep. The device takes one snapshot at a time, so inputs take turns."""
+    """Chooses the next sweep. The device takes one snapshot at a time, so inputs take turns.
 
-    def __init__(self, config: DeviceConfig, options: ReceiverOptions) -> None:
-        self._config, self._options = config, options
+    Quick and deep sweeps keep to a timetable and trust no forecast. Long sweeps fill the gaps.
+    """
+
+    def __init__(self, config: DeviceConfig, options: ReceiverOptions, forecast: Forecast) -> None:
+        self._config, self._options, self._forecast = config, options, forecast
         self._plans = [_Plan() for _ in config.inputs]
         self._l3_sweeps = {
             n: L3Sweep(rf, config.rate_hz)
@@ -67,16 +73,23 @@ class Searcher:
             if not rf.band.is_fdma
         }
         self._request: _Request | None = None
-        self.fix: Fix | None = None
-        """The latest epoch's, which narrows the Doppler range."""
         self._recoveries: list[_Request] = []
         saved_ppm = options.warm and options.warm.clock_ppm
-        self._guesses = cycle([-(saved_ppm or 0.0) * 1e-6, 0.0])
+        self._shifts = -(saved_ppm or 0.0) * 1e-6, 0.0
+        self._guesses = cycle(self._shifts)
         self._shift = next(self._guesses)
         """The middle of the Dopplers, as a part of the carrier, for when no signal tells it."""
         self._may_widen = options.doppler_range_hz is None
         self._widen_on: int | None = None
-        self._wide_s = _WIDE_S[0]
+        self._wide_rf, self._wide_s = 0, _WIDE_S[0]
+        self._long_rf = next((n for n, rf in enumerate(config.inputs) if rf.band.is_fdma), 0)
+        """Other FDMA inputs are handed what is found on this one."""
+        self.long = LongSweeps(config.inputs[self._long_rf], config)
+        self._started: list[Detection] = []
+        """Found, and neither locked nor refused yet."""
+        self._recent: deque[Segment] = deque()
+        """The latest snapshots of one input, while the clock's offset is unknown."""
+        self._recent_rf = 0
 
     @property
     def waiting(self) -> bool:
@@ -85,7 +98,8 @@ class Searcher:
     def urgent(self, tracked: list[Detection]) -> bool:
         if self._request is None:
             return False
-        return self.recovering or not self._has_enough(self._request.rf, tracked)
+        request = self._request
+        return self.recovering or request.is_long or not self._has_enough(request.rf, tracked)
 
     def _has_enough(self, rf: int, tracked: list[Detection]) -> bool:
         return sum(d.band is self._config.inputs[rf].band for d in tracked) >= ENOUGH_SATELLITES
@@ -94,6 +108,7 @@ class Searcher:
         """Signals have been lost, so look for them soon."""
         for plan in self._plans:
             plan.wait_s = DEEP_EVERY_S[0]
+        self.long.hurry()
 
     def recover(self, signals: list[Detection]) -> None:
         """These have just gone, perhaps only to other code phases. That goes before all else."""
@@ -136,35 +151,57 @@ class Searcher:
             SAMPLE_VALUES.take(part.samples[: len(place)], out=place, mode="wrap")
         snapshot = first / self._config.rate_hz, samples
         found = request.sweep.take(snapshot, busy[request.rf])
-        if found and self._may_widen and found[0].band.is_fdma:
-            return self._find_clock(request, snapshot, found)
+        if not isinstance(request.sweep, FdmaSweep | ClockSweep):
+            return found
+        self.long.spend(request.sweep.work_s, time_s)
+        if self._may_widen:
+            self._remember(request.rf, snapshot)
+            found = found and self._find_clock(request, found)
+        self._started += found
         return found
 
-    def _find_clock(
-        self, request: _Request, snapshot: Segment, found: list[Detection]
-    ) -> list[Detection]:
+    def _remember(self, rf: int, snapshot: Segment) -> None:
+        """A deep sweep's worth, which shows the source of any side lobe that a long sweep finds."""
+        if rf != self._recent_rf or self._started:
+            self._recent.clear()
+        self._recent_rf = rf
+        self._recent.append(snapshot)
+        while sum(len(samples) for _, samples in self._recent) > DEEP_S * self._config.rate_hz:
+            self._recent.popleft()
+
+    def _find_clock(self, request: _Request, found: list[Detection]) -> list[Detection]:
         """Before any lock. If the strongest is only a side lobe, so are the rest."""
-        start_s, samples = snapshot
         strongest = max(found, key=lambda detection: detection.cn0_dbhz)
         center_hz = self._config.inputs[request.rf].center_hz
-        source = source_of(strongest, samples, self._config.rate_hz, center_hz, start_s)
+        source = source_of(strongest, self._recent, self._config.rate_hz, center_hz)
         if source is strongest and not isinstance(request.sweep, ClockSweep):
             return found
         self._shift = source.doppler_hz / source.band.carrier_hz(source.channel)
         self._plans[request.rf], self._request, self._widen_on = _Plan(), None, None
-        log.debug("%.1f s: the clock is about %+.0f ppm off", start_s, -self._shift * 1e6)
+        self._shifts = self._shift, self._shift
+        self.long.start_again()
+        log.debug("%.1f s: the clock is about %+.0f ppm off", source.epoch_s, -self._shift * 1e6)
         return [source]
 
     def ask(self, busy: list[set[int]], tracked: list[Detection], time_s: float) -> list[Snapshot]:
         """The next request, if one is due."""
-        if not self._request or self._request.sweep.done:
+        last = self._request
+        if not last or last.sweep.done or (last.is_long and last.asked_s == math.inf):
+            self._forget_started(busy, tracked)
             self._request = self._begin(busy, tracked, time_s)
+            self._request = self._request or self._begin_long(busy, tracked, time_s)
         request = self._request
         if not request or request.asked_s < math.inf:
             return []
         request.asked_s = time_s
         sample = round((time_s + request.sweep.delay_s) * self._config.rate_hz) % 2**32
         return [Snapshot(request.rf, sample, self._length(request.sweep) // CHUNK_SAMPLES)]
+
+    def _forget_started(self, busy: list[set[int]], tracked: list[Detection]) -> None:
+        inputs = zip(self._config.inputs, busy, strict=True)
+        pending = {(rf.band, number) for rf, numbers in inputs for number in numbers}
+        pending -= {(signal.band, signal.number) for signal in tracked}
+        self._started = [d for d in self._started if (d.band, d.number) in pending]
 
     @property
     def input(self) -> int:
@@ -190,8 +227,12 @@ class Searcher:
         if tracked:
             shifts = [d.doppler_hz / d.band.carrier_hz(d.channel) for d in tracked]
             self._shift, self._may_widen = (min(shifts) + max(shifts)) / 2, False
-        if self._widen_on is not None and self._may_widen and not any(busy):
-            return self._widen(self._widen_on, time_s)
+            self._shifts = self._shift, self._shift
+            self._recent.clear()
+        if any(busy) or not self._may_widen:
+            self.long.clock_sweep = None
+        elif self._widen_on is not None:
+            self._widen(self._widen_on, time_s)
         for rf, plan in sorted(enumerate(self._plans), key=lambda item: item[1].swept_s):
             enough = self._has_enough(rf, tracked)
             if time_s < plan.swept_s + QUICK_EVERY_S[enough]:
@@ -206,14 +247,37 @@ class Searcher:
                 return _Request(rf, sweep)
         return None
 
-    def _widen(self, rf: int, time_s: float) -> _Request:
+    def _begin_long(
+        self, busy: list[set[int]], tracked: list[Detection], time_s: float
+    ) -> _Request | None:
+        rf, band = self._long_rf, self._config.inputs[self._long_rf].band
+        if not band.is_fdma:
+            return None
+        seen = [signal for signal in (*tracked, *self._started) if signal.band is band]
+        idle = [channel for channel in self._channels(rf) if channel not in busy[rf]]
+
+        def blind(rounds: int) -> list[Window]:
+            doppler_hz = self.doppler_hz(band.carrier_hz(), tracked, self._shifts[rounds % 2])
+            return [Window(channel, doppler_hz) for channel in idle]
+
+        def aided(rounds: int) -> list[Window]:
+            windows = self._forecast.windows(band, seen, time_s, doubt_clock=rounds % 2 == 1)
+            return [window for window in windows if window.channel in idle]
+
+        sweep = self.long.next(blind, aided, seen, time_s)
+        if sweep and sweep is self.long.clock_sweep:
+            rf = self._wide_rf
+        return sweep and _Request(rf, sweep, is_long=True)
+
+    def _widen(self, rf: int, time_s: float) -> None:
         """A deep sweep has found nothing, so the clock may be far off."""
+        self._shift, self._widen_on = next(self._guesses), None
+        if self.long.clock_sweep and not self.long.clock_sweep.done:
+            return
         log.debug("%.1f s: nothing was found, so searching at any Doppler", time_s)
-        config, seconds, self._widen_on = self._config, self._wide_s, None
-        self._shift, self._wide_s = next(self._guesses), min(2 * seconds, _WIDE_S[1])
-        return _Request(
-            rf, ClockSweep(config.inputs[rf], config.rate_hz, self._channels(rf), seconds)
-        )
+        config, seconds = self._config, self._wide_s
+        self._wide_rf, self._wide_s = rf, min(2 * seconds, _WIDE_S[1])
+        self.long.clock_sweep = ClockSweep(config.inputs[rf], config, self._channels(rf), seconds)
 
     def _sweep(
         self, rf: int, busy: set[int], tracked: list[Detection], deep: bool, time_s: float
@@ -226,9 +290,14 @@ class Searcher:
         if sweep := self._l3_sweeps.get(rf):
             sweep.begin(tracked, doppler_hz if deep else None, time_s)
             return sweep
-        idle = [channel for channel in self._channels(rf) if channel not in busy]
-        seconds = DEEP_S if deep else QUICK_S
-        return FdmaSweep(config.inputs[rf], config.rate_hz, idle, doppler_hz, seconds)
+        windows = [Window(k, doppler_hz) for k in self._channels(rf) if k not in busy]
+        if rf == self._long_rf:
+            windows = [window for window in windows if not self.long.covers(window)]
+        known = [*tracked, *self._started]
+        fdma = FdmaSweep(config.inputs[rf], config, windows, DEEP_S if deep else QUICK_S, known)
+        if deep and rf == self._long_rf:
+            self.long.offer(fdma)
+        return fdma
 
     def _channels(self, rf: int) -> Sequence[int]:
         band, center_hz = self._config.inputs[rf].band, self._config.inputs[rf].center_hz
@@ -236,9 +305,11 @@ class Searcher:
         inside = [k for k in FDMA_CHANNELS if abs(band.carrier_hz(k) - center_hz) < reach_hz]
         return self._options.channels.get(band, inside)
 
-    def doppler_hz(self, carrier_hz: float, tracked: list[Detection]) -> tuple[float, float]:
+    def doppler_hz(
+        self, carrier_hz: float, tracked: list[Detection], shift: float | None = None
+    ) -> tuple[float, float]:
         """No satellite closes faster than 1 km/s, so what is known of the clock narrows this."""
-        fix, limit_hz = self.fix, self._options.doppler_range_hz
+        fix, limit_hz = self._forecast.fix, self._options.doppler_range_hz
         if fix and fix.clock_rate is not None and fix.velocity_mps is not None:
             speed_mps = _FASTEST_APPROACH_MPS + float(np.linalg.norm(fix.velocity_mps))
             middle_hz = -fix.clock_rate * carrier_hz
@@ -251,5 +322,6 @@ class Searcher:
             return (low_hz, high_hz) if low_hz < high_hz else (-limit_hz, limit_hz)
         if seen_hz:
             return around(seen_hz)
-        reach_hz = DOPPLER_SPREAD_HZ if self._shift else DOPPLER_RANGE_HZ
-        return self._shift * carrier_hz - reach_hz, self._shift * carrier_hz + reach_hz
+        shift = self._shift if shift is None else shift
+        reach_hz = DOPPLER_SPREAD_HZ if shift else DOPPLER_RANGE_HZ
+        return shift * carrier_hz - reach_hz, shift * carrier_hz + reach_hz

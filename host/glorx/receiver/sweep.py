@@ -5,13 +5,29 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
-from glorx.protocol.config import InputConfig
+from glorx.protocol.config import DeviceConfig, InputConfig
+from glorx.receiver.acquisition.deep import DeepSearch, Window
 from glorx.receiver.acquisition.detection import Detection
-from glorx.receiver.acquisition.fdma import COHERENT_MS, QUICK_S, find_again, middle_first
-from glorx.receiver.acquisition.search import WIDEST_DOPPLER_HZ, Search, Segment, spectra
+from glorx.receiver.acquisition.fdma import (
+    COHERENT_MS,
+    QUICK_S,
+    find_again,
+    is_far_lobe,
+    middle_first,
+)
+from glorx.receiver.acquisition.search import WIDEST_DOPPLER_HZ, Segment, spectra
+from glorx.signals.bands import CODE_PERIOD_S
 
 FALSE_ALARM_RATE = 1e-4
 """For each look at each channel. Pull-in turns away what gets through."""
+_SEGMENTS_MS = (40, 20, 10, 5)
+"""The longest that a snapshot holds is used. Beyond 40 ms there is little to gain."""
+_SMEAR_CHIPS = 0.5
+"""How far the code's Doppler may move it within a segment."""
+_LOOK_GROWTH = 1.1
+"""A sum is looked at each time that it has grown so much."""
+_ROW_WORK_S, _SAMPLE_WORK_S = 5e-6, 25e-9
+"""What a Doppler row of a segment, and a sample of a snapshot, cost on a 2 GHz core."""
 _NEAR_HZ = 500.0
 """A satellite's Doppler takes ten minutes to move this far."""
 _SAME_SHIFT_CHIPS = 0.3
@@ -33,59 +49,102 @@ class Sweep(Protocol):
 
 
 class FdmaSweep:
-    """Some channels over one range of Dopplers, until each is found or `seconds` are used."""
+    """A window on each of some channels, until each is found or `seconds` of signal are used."""
 
-    snapshot_s = QUICK_S
-    coherent_ms = COHERENT_MS
     delay_s = 0.0
 
     def __init__(
         self,
         rf: InputConfig,
-        rate_hz: float,
-        channels: Iterable[int],
-        doppler_hz: tuple[float, float],
+        config: DeviceConfig,
+        windows: Sequence[Window],
         seconds: float,
+        known: Sequence[Detection] = (),
     ) -> None:
-        self._rate_hz, self._center_hz = rate_hz, rf.center_hz
-        self._searches = [Search(rf.band, k, doppler_hz=doppler_hz) for k in channels]
-        self._left = round(seconds * 1e3 / COHERENT_MS)
+        self._rf, self._rate_hz, self.seconds = rf, config.rate_hz, seconds
+        fastest_hz = max((abs(hz) for window in windows for hz in window.doppler_hz), default=0)
+        chips_per_s = fastest_hz / rf.band.carrier_hz() * rf.band.chip_rate_hz
+        room_s = min(seconds, config.snapshot_samples / config.rate_hz)
+        fitting_ms = (
+            ms
+            for ms in _SEGMENTS_MS
+            if ms * CODE_PERIOD_S <= room_s and (ms <= 10 or chips_per_s * ms / 1e3 <= _SMEAR_CHIPS)
+        )
+        self.coherent_ms = next(fitting_ms, _SEGMENTS_MS[-1])
+        self.snapshot_s = max(QUICK_S, self.coherent_ms * CODE_PERIOD_S)
+        self.used_s = self.found_after_s = 0.0
+        """The signal summed so far, and when the latest find was made."""
+        self.work_s = 0.0
+        """What the latest snapshot should have cost."""
+        self._searches: dict[int, DeepSearch] = {}
+        self._looked: dict[int, int] = {}
+        self.aim(windows, known)
 
     @property
     def done(self) -> bool:
-        return self._left <= 0 or not self._searches
+        return round(self.seconds - self.used_s, 4) <= 0 or not self._searches
+
+    def aim(self, windows: Sequence[Window], known: Sequence[Detection]) -> None:
+        """Go on with these. A channel keeps its sums if they hold the middle of its new window."""
+        before, self._searches, self._known = self._searches, {}, known
+        for window in windows:
+            search, middle_hz = before.get(window.channel), sum(window.doppler_hz) / 2
+            if search and search.window.doppler_hz[0] < middle_hz < search.window.doppler_hz[1]:
+                search.narrow(window)
+            else:
+                search = DeepSearch(self._rf.band, window, self.coherent_ms)
+                self._looked[window.channel] = 0
+            self._searches[window.channel] = search
+
+    def covers(self, window: Window) -> bool:
+        """Whether it is searching all of that window's Dopplers."""
+        search, (low_hz, high_hz) = self._searches.get(window.channel), window.doppler_hz
+        if not search:
+            return False
+        own_hz = search.window.doppler_hz
+        return own_hz[0] - _NEAR_HZ < low_hz and high_hz < own_hz[1] + _NEAR_HZ
 
     def take(self, snapshot: Segment, busy: Collection[int]) -> list[Detection]:
         start_s, samples = snapshot
-        segments = spectra(samples, self._rate_hz, self._center_hz, start_s, COHERENT_MS)
-        self._left -= len(segments)
-        found, searches, self._searches = [], self._searches, []
-        for search in searches:
-            if search.channel in busy:
-                continue
+        place = self._rate_hz, self._rf.center_hz, start_s
+        segments = spectra(samples, *place, self.coherent_ms, padding=1)
+        self.used_s += len(segments) * self.coherent_ms * CODE_PERIOD_S
+        self.work_s = len(samples) * _SAMPLE_WORK_S
+        self._searches = {k: search for k, search in self._searches.items() if k not in busy}
+        peaks = []
+        for channel, search in self._searches.items():
             for spectrum in segments:
                 search.add(spectrum)
-            if detection := search.look(FALSE_ALARM_RATE):
-                found.append(detection)
+            self.work_s += len(segments) * len(search.power) * _ROW_WORK_S
+            if self.done or search.segments >= _LOOK_GROWTH * self._looked[channel]:
+                self._looked[channel] = search.segments
+                peaks += filter(None, [search.look(FALSE_ALARM_RATE)])
+        found = []
+        for peak in peaks:
+            search = self._searches[peak.channel]
+            if any(is_far_lobe(peak, other, search.span_s) for other in (*peaks, *self._known)):
+                search.pass_over(peak)
             else:
-                self._searches.append(search)
+                found.append(peak)
+                self.found_after_s = self.used_s
+                del self._searches[peak.channel]
         return found
 
 
 class ClockSweep:
     """Any Doppler that a poor crystal can give, a channel at a time, up to the first signal."""
 
-    snapshot_s, coherent_ms = QUICK_S, COHERENT_MS
-    delay_s = 0.1
-    """About what the search of one snapshot takes, so that a live link is never left waiting."""
+    delay_s = 0.0
 
     def __init__(
-        self, rf: InputConfig, rate_hz: float, channels: Iterable[int], seconds: float
+        self, rf: InputConfig, config: DeviceConfig, channels: Iterable[int], seconds: float
     ) -> None:
         widest_hz = -WIDEST_DOPPLER_HZ, WIDEST_DOPPLER_HZ
         self._sweeps = [
-            FdmaSweep(rf, rate_hz, [k], widest_hz, seconds) for k in middle_first(channels)
+            FdmaSweep(rf, config, [Window(k, widest_hz)], seconds) for k in middle_first(channels)
         ]
+        self.seconds, self.work_s, self.snapshot_s = seconds, 0.0, QUICK_S
+        self.coherent_ms = self._sweeps[0].coherent_ms if self._sweeps else COHERENT_MS
 
     @property
     def done(self) -> bool:
@@ -93,6 +152,7 @@ class ClockSweep:
 
     def take(self, snapshot: Segment, busy: Collection[int]) -> list[Detection]:
         found = self._sweeps[0].take(snapshot, busy)
+        self.work_s = self._sweeps[0].work_s
         if found:
             self._sweeps = []
         elif self._sweeps[0].done:

@@ -6,10 +6,12 @@ import pytest
 
 from glorx.devices.recorded import config_for
 from glorx.formats.state import SavedState
+from glorx.messages.store import NavigationStore
 from glorx.protocol.messages import CHUNK_SAMPLES
 from glorx.receiver.acquisition.detection import Detection
 from glorx.receiver.acquisition.recorded import acquire
 from glorx.receiver.correlators import agree
+from glorx.receiver.forecast import Forecast
 from glorx.receiver.options import ReceiverOptions
 from glorx.receiver.searcher import QUICK_EVERY_S, Searcher
 from glorx.receiver.update import RawSamples
@@ -26,7 +28,8 @@ class Rig:
         self.truth, self.seconds, baseband = Truth(scenario), seconds, simulate(scenario).baseband()
         self.samples, self.config = baseband.read(baseband.samples), config_for([baseband])
         options = ReceiverOptions(channels={Band.L1: baseband.channels}, **options or {})
-        self.searcher, self.asked_s, self.time_s = Searcher(self.config, options), [], 0.0
+        self.searcher = Searcher(self.config, options, Forecast(NavigationStore(), options))
+        self.asked_s, self.time_s = [], 0.0
 
     def first_found(self, tracked=()):
         """Serve its requests until it finds something."""

@@ -1,13 +1,21 @@
 """Searching the FDMA channels of one band."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from glorx.receiver.acquisition.detection import Detection
-from glorx.receiver.acquisition.search import DOPPLER_RANGE_HZ, WIDEST_DOPPLER_HZ, Search, spectra
+from glorx.receiver.acquisition.search import (
+    DOPPLER_RANGE_HZ,
+    WIDEST_DOPPLER_HZ,
+    Search,
+    Segment,
+    spectra,
+)
 from glorx.signals.bands import CODE_PERIOD_S, FDMA_CHANNELS, Band
 
 COHERENT_MS = 5
@@ -20,6 +28,10 @@ AGAIN_FALSE_ALARM_RATE = 1e-3
 """For a signal that is known to be there."""
 IMAGE_MARGIN_DB = 12.0
 """Even a poor front end keeps its image 20 dB down."""
+GHOST_MARGIN_DB = 18.0
+"""Ghosts are some 25 dB down. This leaves room for two of them adding up."""
+_LOBE_CHIPS = 1.5
+"""A side lobe's peaks lie within a chip of the signal's."""
 _LOBE_MARGIN_DB = 3.0
 """A side lobe is 10 dB down, but one that only just shows is reported as stronger than it is."""
 _LOBE_REACH_HZ = 300.0
@@ -34,6 +46,21 @@ def is_image(weak: Detection, strong: Detection, center_hz: float) -> bool:
         strong.cn0_dbhz - weak.cn0_dbhz > IMAGE_MARGIN_DB
         and abs(sum(offsets_hz)) < 200
         and abs(apart - round(apart)) * weak.band.chips < 1
+    )
+
+
+def is_far_lobe(weak: Detection, strong: Detection, span_s: float) -> bool:
+    """Whether `weak`, from a sum over `span_s` about its epoch, may be a side lobe of `strong`.
+
+    Some multiples of the chip rate fall within a few kilohertz of another channel: the 11th on L1,
+    31 dB down, and the 6th on L2, 25 dB down. They give a true peak at the signal's code phase.
+    """
+    apart_s = math.remainder(strong.epoch_s - weak.epoch_s, strong.period_s)
+    drift_s = abs(strong.period_s / weak.period_s - 1) * span_s / 2
+    return (
+        strong.band is weak.band
+        and strong.cn0_dbhz - weak.cn0_dbhz > GHOST_MARGIN_DB
+        and (abs(apart_s) - drift_s) * weak.band.chip_rate_hz < _LOBE_CHIPS
     )
 
 
@@ -74,11 +101,7 @@ def find_again(
 
 
 def source_of(
-    found: Detection,
-    samples: NDArray[np.complex64],
-    rate_hz: float,
-    center_hz: float,
-    start_s: float,
+    found: Detection, snapshots: Sequence[Segment], rate_hz: float, center_hz: float
 ) -> Detection:
     """The signal of which `found` is a side lobe, or else `found` itself.
 
@@ -95,7 +118,13 @@ def source_of(
             candidates.append(replace(found, channel=channel, doppler_hz=doppler_hz))
     if not candidates:
         return found
+    (start_s, samples), *later = snapshots
     searches = searches_near(candidates, samples, rate_hz, center_hz, start_s, _LOBE_REACH_HZ)
+    for start_s, samples in later:
+        for segment, search in product(
+            spectra(samples, rate_hz, center_hz, start_s, COHERENT_MS), searches
+        ):
+            search.add(segment)
     others = (search.look() for search in searches)
     stronger = (d for d in others if d and d.cn0_dbhz > found.cn0_dbhz + _LOBE_MARGIN_DB)
     return max(stronger, key=lambda detection: detection.cn0_dbhz, default=found)

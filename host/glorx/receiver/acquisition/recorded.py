@@ -62,7 +62,7 @@ def _true_dopplers_hz(baseband: Baseband, found: list[Detection]) -> list[float]
         return []
     strongest = max(found, key=lambda detection: detection.cn0_dbhz)
     samples = baseband.head(round(QUICK_S * baseband.rate_hz))
-    source = source_of(strongest, samples, baseband.rate_hz, baseband.center_hz, 0.0)
+    source = source_of(strongest, [(0.0, samples)], baseband.rate_hz, baseband.center_hz)
     return [detection.doppler_hz for detection in (found if source is strongest else [source])]
 
 

@@ -36,6 +36,8 @@ under this many times the lift, where a true peak is hundreds of times its row's
 MAIN_LOBE_SHARE = 0.903
 """Of the power of a sinc-squared spectrum."""
 _SUBCELLS = 8
+_CACHED_CELLS = 1 << 15
+"""Rows are transformed in blocks of this size, which stay in the processor's cache."""
 _SHOULDERS = np.r_[-16:-3, 4:17]
 """Cells beside a peak. What leaks from a tone at a segment's ends makes broad hills, not peaks."""
 
@@ -61,7 +63,7 @@ Segment = tuple[float, NDArray[np.complex64]]
 
 @dataclass(frozen=True)
 class Spectrum:
-    """A segment, padded with zeros to twice the coherent time, which halves the Doppler step."""
+    """A segment's FFT. Padding with zeros to twice the coherent time halves the Doppler step."""
 
     bins: NDArray[np.complex64]
     bin_hz: float
@@ -77,8 +79,9 @@ class Spectrum:
         center_hz: float,
         start_s: float,
         coherent_ms: int,
+        padding: int = 2,
     ) -> "Spectrum":
-        size = round(2 * coherent_ms * CODE_PERIOD_S * rate_hz)
+        size = round(padding * coherent_ms * CODE_PERIOD_S * rate_hz)
         bins = scipy.fft.fft(samples, size)
         return cls(bins, rate_hz / size, center_hz, start_s, len(samples) / rate_hz)
 
@@ -89,14 +92,14 @@ def spectra(
     center_hz: float,
     start_s: float,
     coherent_ms: int,
+    padding: int = 2,
 ) -> list[Spectrum]:
     """One for each whole segment, or one for all the samples if they are fewer."""
     length = int(coherent_ms * CODE_PERIOD_S * rate_hz)
+    starts = range(0, max(1, len(samples) - length + 1), length)
+    pieces = ((samples[at : at + length], start_s + at / rate_hz) for at in starts)
     return [
-        Spectrum.of(
-            samples[at : at + length], rate_hz, center_hz, start_s + at / rate_hz, coherent_ms
-        )
-        for at in range(0, max(1, len(samples) - length + 1), length)
+        Spectrum.of(piece, rate_hz, center_hz, at_s, coherent_ms, padding) for piece, at_s in pieces
     ]
 
 
@@ -117,9 +120,9 @@ def _matched_lines(band: Band, code: int) -> NDArray[np.complex64]:
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _weigh(combs: NDArray, matched: NDArray, shifts: NDArray, out: NDArray) -> None:
+def _weigh(combs: NDArray, first: int, matched: NDArray, shifts: NDArray, out: NDArray) -> None:
     for row in range(len(out)):
-        comb = combs[row % len(combs), row // len(combs) :]
+        comb = combs[(first + row) % len(combs), (first + row) // len(combs) :]
         weights, product = matched[shifts[row] % _SUBCELLS], out[row]
         for line in range(len(product)):
             product[line] = comb[line] * weights[line]
@@ -157,6 +160,7 @@ class Search:
         comb = round(1 / CODE_PERIOD_S / spectrum.bin_hz)
         lines = np.arange(cells + len(rows) // comb) - cells // 2
         self._bins = (rows[0] + np.arange(comb)[:, None] + comb * lines) % len(spectrum.bins)
+        self._first_row = 0
         self._origin_s, self._length_s = spectrum.start_s, spectrum.length_s
         self.dopplers_hz = rows * spectrum.bin_hz - offset_hz
         self.power = np.zeros((len(rows), cells), np.float32)
@@ -169,10 +173,23 @@ class Search:
         drift = self.dopplers_hz / self.band.carrier_hz(self.channel)
         periods = (elapsed_s + drift * (elapsed_s + spectrum.length_s / 2)) / CODE_PERIOD_S
         shifts = np.rint(-periods % 1 * self.power.shape[1] * _SUBCELLS).astype(np.int64)
-        products = np.empty(self.power.shape, np.complex64)
-        _weigh(spectrum.bins[self._bins], self._matched, shifts, products)
-        _add_power(scipy.fft.ifft(products, overwrite_x=True), shifts, self.power)
+        combs, cells = spectrum.bins[self._bins], self.power.shape[1]
+        products = np.empty((max(_CACHED_CELLS // cells, 8), cells), np.complex64)
+        for first in range(0, len(shifts), len(products)):
+            rows = slice(first, first + len(products))
+            block = products[: len(shifts[rows])]
+            _weigh(combs, self._first_row + first, self._matched, shifts[rows], block)
+            _add_power(scipy.fft.ifft(block, overwrite_x=True), shifts[rows], self.power[rows])
         self.segments += 1
+
+    def keep(self, low_hz: float, high_hz: float) -> None:
+        """Go on with these Dopplers only, and a row beyond them on each side."""
+        self._range_hz = low_hz, high_hz
+        if self.segments:
+            low, high = np.searchsorted(self.dopplers_hz, self._range_hz).tolist()
+            rows = slice(max(low - 1, 0), high + 1)
+            self.power, self.dopplers_hz = self.power[rows], self.dopplers_hz[rows]
+            self._first_row += rows.start
 
     def look(self, false_alarm_rate: float = FALSE_ALARM_RATE) -> Detection | None:
         """The strongest signal, if there is one."""
@@ -188,9 +205,9 @@ class Search:
         cell, cells = int(np.argmax(self.power[row])), self.power.shape[1]
         if peaks[row] < factor * self.power[row].take(cell + _SHOULDERS, mode="wrap").mean():
             return None
-        row_offset, row_gain = _vertex(self.power[row - 1 : row + 2, cell] - noise)
+        row_offset, row_gain = vertex(self.power[row - 1 : row + 2, cell] - noise)
         around = self.power[row].take([cell - 1, cell, cell + 1], mode="wrap")
-        cell_offset, cell_gain = _vertex(around - noise)
+        cell_offset, cell_gain = vertex(around - noise)
         snr = (peaks[row] / noise - 1) * row_gain * cell_gain
         return Detection(
             self.band,
@@ -213,7 +230,7 @@ class Search:
         return MAIN_LOBE_SHARE * (1 - 2 / 3 * min(1, changes_hz * self._length_s))
 
 
-def _vertex(powers: NDArray[np.float32]) -> tuple[float, float]:
+def vertex(powers: NDArray[np.float32]) -> tuple[float, float]:
     """Where a parabola through three amplitudes peaks, and its power over the middle one's."""
     left, middle, right = np.sqrt(np.maximum(powers, 0)).tolist()
     curvature = 2 * middle - left - right
