@@ -72,10 +72,10 @@ class Run:
         """Run on the source, and keep its dumps."""
         assert self.source
         path = self.out / "receiver.dumps"
+        device, recording = self.source.device, self.source.recording
+        can_lag = recording is not None and recording.duration_s is None
         with closing(dumps.DumpsWriter(path, self.source.config, self.storage)) as kept:
-            self.present(
-                receive(self.source.device, self.engine, self.options, kept.append, seconds)
-            )
+            self.present(receive(device, self.engine, self.options, kept.append, seconds, can_lag))
 
     def present(self, updates: Iterable[Update]) -> None:
         try:

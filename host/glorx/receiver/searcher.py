@@ -265,9 +265,11 @@ class Searcher:
             return [window for window in windows if window.channel in idle]
 
         sweep = self.long.next(blind, aided, seen, time_s)
-        if sweep and sweep is self.long.clock_sweep:
-            rf = self._wide_rf
-        return sweep and _Request(rf, sweep, is_long=True)
+        if not sweep:
+            return None
+        return _Request(
+            self._wide_rf if sweep is self.long.clock_sweep else rf, sweep, is_long=True
+        )
 
     def _widen(self, rf: int, time_s: float) -> None:
         """A deep sweep has found nothing, so the clock may be far off."""

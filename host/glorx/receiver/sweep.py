@@ -111,7 +111,7 @@ class FdmaSweep:
         self.used_s += len(segments) * self.coherent_ms * CODE_PERIOD_S
         self.work_s = len(samples) * _SAMPLE_WORK_S
         self._searches = {k: search for k, search in self._searches.items() if k not in busy}
-        peaks = []
+        peaks: list[Detection] = []
         for channel, search in self._searches.items():
             for spectrum in segments:
                 search.add(spectrum)
@@ -179,6 +179,8 @@ class RecoverySweep:
         start_s, samples = snapshot
         place = samples, self._rate_hz, self._rf.center_hz, start_s
         pairs = list(zip(self._signals, find_again(self._signals, *place, _NEAR_HZ), strict=True))
+        if self.snapshot_s < QUICK_S:  # A lone segment can be hundreds of hertz off.
+            pairs = [(old, new and replace(new, doppler_hz=old.doppler_hz)) for old, new in pairs]
         found = [(old, new) for old, new in pairs if new]
         self.done, self.snapshot_s = self.snapshot_s == QUICK_S, QUICK_S
         if len(found) < min(2, len(pairs)):  # One alone may be a false alarm.
