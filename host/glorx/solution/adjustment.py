@@ -55,10 +55,19 @@ class Adjustment:
     ionosphere_errors_m: Array
     """One sigma of the delay that is left in the ranges, and that they share."""
     height_held: bool = False
+    rates_mps: Array | None = None
+    """Of the ranges, if time is a fifth unknown. `gain` then has a row for it."""
+    late_s: float = 0.0
+    """That unknown: how much later the signals left than their pseudoranges say."""
+
+    @property
+    def design(self) -> Array:
+        design = design_matrix(self.directions)
+        return design if self.rates_mps is None else np.column_stack([design, self.rates_mps])
 
     @property
     def redundancy(self) -> int:
-        return int(np.count_nonzero(self.used)) - UNKNOWNS + self.height_held
+        return int(np.count_nonzero(self.used)) - len(self.gain) + self.height_held
 
     @property
     def chi_square(self) -> float:

@@ -48,9 +48,13 @@ class Dop:
     vertical: float
 
     @classmethod
-    def of(cls, directions_enu: Array, height_held: bool = False) -> Self:
-        """From unit vectors towards the satellites, one a row."""
+    def of(
+        cls, directions_enu: Array, height_held: bool = False, rates_mps: Array | None = None
+    ) -> Self:
+        """From unit vectors towards the satellites, one a row. With rates, time is unknown too."""
         design = design_matrix(directions_enu)[:, [0, 1, 3] if height_held else slice(None)]
+        if rates_mps is not None:  # What time can explain is lost to the rest.
+            design -= np.outer(rates_mps, rates_mps @ design) / (rates_mps @ rates_mps)
         east, north, *rest, clock = np.abs(np.linalg.inv(design.T @ design).diagonal()).tolist()
         up = sum(rest)
         flat = east + north
@@ -83,6 +87,12 @@ class Fix:
     """Horizontal and vertical: the most that one hidden fault can do, where that is known."""
     height_held: bool = False
     """A 2D fix, whose height is the one that the user gave."""
+    sigma_time_s: float | None = None
+    """Set in a coarse-time fix. Its `time` is only this good, and `clock_s` tells nothing."""
+
+    @property
+    def is_coarse(self) -> bool:
+        return self.sigma_time_s is not None
 
     @property
     def dimensions(self) -> int:
@@ -125,6 +135,7 @@ class Obstacle(StrEnum):
     TOO_FEW_SATELLITES = "fewer than 4 satellites have a range"
     NO_ORBITS = "fewer than 4 satellites have a valid, healthy orbit"
     BELOW_MASK = "fewer than 4 satellites stand above the elevation mask"
+    TOO_FEW_FOR_TIME = "fewer than 5 satellites can be used, and the time is not yet known"
     WEAK_GEOMETRY = "the satellites' geometry is too weak"
     QUARANTINED = "fewer than 4 satellites are left beside those found faulty"
     AMBIGUOUS = "three satellites fit two places at the given height"

@@ -10,7 +10,7 @@ import numpy as np
 from glorx.orbits.motion import Vector
 from glorx.solution.adjustment import Adjustment, Selection
 from glorx.solution.fix import Obstacle
-from glorx.solution.geometry import UNKNOWNS, Array, Site, design_matrix
+from glorx.solution.geometry import UNKNOWNS, Array, Site
 from glorx.solution.quarantine import Quarantine
 from glorx.solution.ranging import Range
 from glorx.timescales import GpsTime
@@ -82,7 +82,7 @@ class FaultExcluder:
 
         This is the weighted RAIM of Walter and Enge (1995). It needs a range to spare.
         """
-        shares = redundancy_numbers(design_matrix(adjustment.directions), adjustment.gain)
+        shares = redundancy_numbers(adjustment.design, adjustment.gain)
         slopes_m = site.to_enu @ adjustment.gain[:3] * adjustment.sigmas_m / np.sqrt(shares)
         steepest_m = np.hypot(*slopes_m[:2]).max(), np.abs(slopes_m[2]).max()
         noise_m = math.hypot(*sigma_enu_m[:2]), sigma_enu_m[2]
@@ -147,7 +147,7 @@ class FaultExcluder:
         if whole.redundancy < 3:
             return
         squares = whole.used * (whole.residuals_m / whole.sigmas_m) ** 2
-        worst = (squares / redundancy_numbers(design_matrix(whole.directions), whole.gain)).max()
+        worst = (squares / redundancy_numbers(whole.design, whole.gain)).max()
         variance = 2 * float(squares.sum() - worst) / (whole.redundancy - 1)  # The worst is half.
         if variance < 4 * MOST_TOLERANCE**2:
             self._epochs = min(self._epochs + 1, _MEMORY_EPOCHS)

@@ -44,6 +44,8 @@ class SolverOptions:
     """The front end's calibration, for each kind of range that has one. The solver applies it."""
     height_m: float | None = None
     """Of the antenna, above the ellipsoid. It allows a 2D fix where there is no other."""
+    coarse_time: bool = False
+    """The transmit times share an unknown error, of a second at most. It takes five satellites."""
 
     def __post_init__(self) -> None:
         if self.height_m is not None and not -500 <= self.height_m <= 20_000:

@@ -13,6 +13,7 @@ from glorx.signals.observations import Epoch
 from glorx.solution.adjustment import Adjuster, Adjustment
 from glorx.solution.atmosphere import Ionosphere, Troposphere, standard_troposphere
 from glorx.solution.band_agreement import BandAgreement
+from glorx.solution.coarse_time import with_free_time
 from glorx.solution.fix import Dop, Fix, NoFix, Obstacle, SatelliteView, Use
 from glorx.solution.geometry import Array, Site
 from glorx.solution.integrity import FaultExcluder
@@ -102,8 +103,10 @@ class Solver:
             checked = math.hypot(*protection_m) < MOST_PROTECTION * math.hypot(*sigma_enu_m)
         fitted = self._ionosphere.is_fitted and mode is not Mode.IONOSPHERE_FREE
         method = f"{mode}-fitted" if fitted else mode.value
+        if self._options.coarse_time:
+            method += "-coarse"
         return Fix(
-            time - clock_s,
+            time + (adjustment.late_s - clock_s),
             site,
             velocity_mps,
             clock_s,
@@ -116,6 +119,7 @@ class Solver:
             mode,
             protection_m,
             adjustment.height_held,
+            self._errors.sigma_time_s(adjustment),
         )
 
     def _adjust(self, time: GpsTime, ranges: list[Range], biases_m: Array) -> Adjustment | Obstacle:
@@ -128,6 +132,8 @@ class Solver:
         adjust = partial(adjuster.adjust, start=self._last_site)
         if ionosphere.update_due and any(r.slant_tecu is not None for r in ranges):
             self._fit_ionosphere(time, ranges, adjust(np.ones(len(ranges), bool)))
+        if options.coarse_time:
+            return _if_strong(self._raim(with_free_time(adjust, ranges), time, ranges))
         result = _if_strong(self._raim(adjust, time, ranges))
         if options.height_m is not None and result in _TOO_FEW:
             level = partial(adjuster.adjust_at, options.height_m, start=self._last_site)
@@ -144,7 +150,11 @@ class Solver:
 
 
 def _dop(adjustment: Adjustment, site: Site) -> Dop:
-    return Dop.of(adjustment.directions[adjustment.used] @ site.to_enu.T, adjustment.height_held)
+    used, rates_mps = adjustment.used, adjustment.rates_mps
+    directions_enu = adjustment.directions[used] @ site.to_enu.T
+    return Dop.of(
+        directions_enu, adjustment.height_held, None if rates_mps is None else rates_mps[used]
+    )
 
 
 def _if_strong(result: Adjustment | Obstacle) -> Adjustment | Obstacle:

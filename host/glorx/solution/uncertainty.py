@@ -3,7 +3,7 @@
 import numpy as np
 
 from glorx.solution.adjustment import Adjustment
-from glorx.solution.geometry import Array, Site, design_matrix
+from glorx.solution.geometry import Array, Site
 
 HELD_HEIGHT_M = 10.0
 """One sigma of a height that the user gives: a contour of a map, or a few storeys."""
@@ -23,29 +23,38 @@ class ErrorEstimator:
     def __init__(self) -> None:
         self._epochs = 0
         self._chi_square = self._redundancy = 0.0
+        self._scale = 1.0
 
     def sigma_enu_m(
         self, adjustment: Adjustment, biases_m: Array, site: Site
     ) -> tuple[float, float, float]:
         """`biases_m` were learnt from the residuals and so flatter them. They are put back."""
-        absorbed_m = design_matrix(adjustment.directions) @ (adjustment.gain @ biases_m)
+        absorbed_m = adjustment.design @ (adjustment.gain @ biases_m)
         misses = (adjustment.residuals_m + biases_m - absorbed_m) / adjustment.sigmas_m
         chi_square = float(misses**2 @ adjustment.used)
         self._epochs = min(self._epochs + 1, _MEMORY_EPOCHS)
         self._chi_square += (chi_square - self._chi_square) / self._epochs
         self._redundancy += (adjustment.redundancy - self._redundancy) / self._epochs
-        scale = max(
+        self._scale = max(
             _unit_variance(self._chi_square, self._redundancy),
             _unit_variance(chi_square, adjustment.redundancy),
         )
         gain = site.to_enu @ adjustment.gain[:3]
-        variances = scale * gain**2 @ adjustment.sigmas_m**2
+        variances = self._scale * gain**2 @ adjustment.sigmas_m**2
         variances += (gain @ adjustment.ionosphere_errors_m) ** 2
         if adjustment.height_held:
             tilt = gain @ adjustment.directions @ site.to_enu[2] + (0, 0, 1)
             variances += (HELD_HEIGHT_M * tilt) ** 2
         east, north, up = np.sqrt(variances).tolist()
         return east, north, up
+
+    def sigma_time_s(self, adjustment: Adjustment) -> float | None:
+        """Where time was an unknown of the adjustment that `sigma_enu_m` has just been given."""
+        if adjustment.rates_mps is None:
+            return None
+        gain = adjustment.gain[-1]
+        variance = self._scale * gain**2 @ adjustment.sigmas_m**2
+        return float(np.sqrt(variance + (gain @ adjustment.ionosphere_errors_m) ** 2))
 
 
 def _unit_variance(chi_square: float, redundancy: float) -> float:
