@@ -33,6 +33,7 @@ __all__ = [  # noqa: F405
     "Update",
     "acquire",
     "epochs",
+    "locate",
     "open_recording",
     "solve",
     "updates",

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from enum import StrEnum
 from os import PathLike
 from pathlib import Path
@@ -21,6 +21,7 @@ from glorx.receiver.calibration_file import with_calibration
 from glorx.receiver.diagnosis.progress import Progress
 from glorx.receiver.diagnosis.verdict import examine_run, examine_search
 from glorx.receiver.engine import Engine
+from glorx.receiver.locating import recorded as locating
 from glorx.receiver.loop import receive
 from glorx.receiver.options import ReceiverOptions
 from glorx.receiver.update import Update as Update
@@ -37,6 +38,7 @@ from glorx.solution import Mode, SolverOptions
 from glorx.solution import NoFix as NoFix
 from glorx.station.job import StationJob
 from glorx.station.options import Frame, MapInterpolation, PreciseOptions, ReadingOptions
+from glorx.station.orbits import PreciseOrbits
 from glorx.timescales import LeapSeconds, parse_time
 
 Bands = Band | str | Iterable[Band | str] | None
@@ -88,6 +90,29 @@ def acquire(
             warnings.warn(str(finding), DiagnosisWarning, stacklevel=2)
         detections += found
     return detections
+
+
+def locate(
+    recording: Recording,
+    warm: str | PathLike[str] | Iterable[str | PathLike[str]],
+    *,
+    time: str | datetime | date | None = None,
+    near: tuple[float, float] | None = None,
+    seconds: float = locating.USUAL_S,
+    band: Band | str | None = None,
+) -> Fix | NoFix:
+    """Position and time of the first sample, from 10 ms of signal or more, with no decoding.
+
+    warm: files of orbits, broadcast or SP3.
+    time: of the first sample within 20 minutes, or only its date. By default the recording's own.
+    near: a latitude and a longitude in degrees, within 200 km. It helps with few satellites.
+    seconds: the most signal to use.
+    """
+    said = str(time) if time else None
+    found = locating.locate(recording, band, _paths(warm), PreciseOrbits, said, near, seconds)
+    for warning in found.warnings:
+        warnings.warn(warning, DiagnosisWarning, stacklevel=2)
+    return found.result
 
 
 def epochs(
@@ -193,11 +218,10 @@ def solve(
     The arguments are the options of `glorx solve`. `start` and `end` are --from and --until.
     Damage that was skipped also gives a DiagnosisWarning.
     """
-    paths = [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
     first, last = (str(time) if time else None for time in (start, end))
     target = _choice(Frame, frame, "frame") if frame else None
     job = StationJob(
-        paths,
+        _paths(files),
         ReadingOptions(first, last, strict, lunisolar, date),
         SolverOptions(_choice(Mode, mode, "mode"), mask_deg, smoothing, height_m=height_m),
         PreciseOptions(ppp, kinematic, target, _choice(MapInterpolation, ionex_method, "method")),
@@ -206,6 +230,10 @@ def solve(
         warnings.warn(line, DiagnosisWarning, stacklevel=2)
     solved = list(zip(job.data.epochs, job.results(), strict=True))
     return Solution(solved, job.events(), job.session.notices(), job.data.leaps)
+
+
+def _paths(files: str | PathLike[str] | Iterable[str | PathLike[str]]) -> list[Path]:
+    return [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
 
 
 def _choice(choices: type[_Choice], name: str, what: str) -> _Choice:

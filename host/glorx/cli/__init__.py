@@ -21,6 +21,7 @@ from glorx.errors import GlorxError
 COMMANDS: list[str] = [
     "demo",
     "acquire",
+    "locate",
     "run",
     "replay",
     "solve",

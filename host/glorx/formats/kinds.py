@@ -60,13 +60,14 @@ OBSERVATIONS = Kind("RINEX observations", lambda head: is_rinex(head, "O"), read
 NAVIGATION = Kind("RINEX navigation", lambda head: is_rinex(head, "NG"), read_navigation)
 SAVED_STATE = Kind("saved receiver state", is_saved_state, load_state)
 STRING_LOG = Kind("log of navigation strings", is_string_log, read_string_log)
+SP3 = Kind("SP3 orbits", is_sp3, read_sp3)
 BULLETIN = Kind("constellation bulletin", is_bulletin, read_bulletin)
 CALIBRATION = Kind("KLB calibration", is_klb, read_klb)
 RECEIVER_LOG = Kind("u-blox or RTCM 3 log", lambda _: False, ReceiverLog)
 """The one binary kind, which `recognise` tries on what is not text."""
 RINEX_KINDS = OBSERVATIONS, NAVIGATION
 PRODUCT_KINDS = (
-    Kind("SP3 orbits", is_sp3, read_sp3),
+    SP3,
     Kind("RINEX clocks", is_clock_file, read_clock_file),
     Kind("EOP finals Earth orientation", is_finals, read_finals),
     Kind("IGS ERP Earth orientation", is_erp, read_erp),

@@ -28,7 +28,10 @@ class Heard(NamedTuple):
 def nmea_sentences(
     result: Fix | NoFix | None, leaps: LeapSeconds | None = None, heard: Sequence[Heard] = ()
 ) -> str:
-    """Without a fix there are a void GGA and RMC, and GSV. None means no time either."""
+    """Without a fix there are a void GGA and RMC, and GSV. None means no time either.
+
+    A coarse-time fix has no ZDA, from which clocks are set.
+    """
     clock = date = ""
     if result:
         year, month, day, hour, minute, second = result.time.rounded(2).to_utc(leaps).calendar()
@@ -49,8 +52,9 @@ def nmea_sentences(
             f"{dop.position:.1f},{dop.horizontal:.1f},{dop.vertical:.1f},{_SYSTEM_ID}",
             *_in_view(result.satellites, heard),
             f"GST,{clock},{_errors(result)}",
-            f"ZDA,{clock},{day:02},{month:02},{year},00,00",
         ]
+        if not result.is_coarse:
+            bodies.append(f"ZDA,{clock},{day:02},{month:02},{year},00,00")
     return "".join(map(_framed, bodies))
 
 

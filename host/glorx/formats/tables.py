@@ -7,7 +7,7 @@ from glorx.timescales import LeapSeconds
 FIXES_HEADER = (
     "utc,x_m,y_m,z_m,lat_deg,lon_deg,height_m,vx_mps,vy_mps,vz_mps,satellites,"
     "sigma_east_m,sigma_north_m,sigma_up_m,pdop,hdop,vdop,clock_s,clock_ppm,method,excluded,"
-    "checked,hpl_m,vpl_m\n"
+    "checked,hpl_m,vpl_m,sigma_time_s\n"
 )
 SATELLITES_HEADER = "utc,slot,azimuth_deg,elevation_deg,cn0_dbhz,residual_m,use\n"
 TEC_HEADER = "utc,slot,azimuth_deg,elevation_deg,slant_tecu\n"
@@ -24,12 +24,13 @@ def fix_row(utc: str, fix: Fix) -> str:
         str(len(fix.used)),
         *(f"{value:.3f}" for value in fix.sigma_enu_m),
         f"{fix.dop.position:.2f},{fix.dop.horizontal:.2f},{fix.dop.vertical:.2f}",
-        f"{fix.clock_s:.10f}",
+        "" if fix.is_coarse else f"{fix.clock_s:.10f}",
         _optional(fix.clock_rate and fix.clock_rate * 1e6, ".5f"),
         fix.method,
         " ".join(f"R{slot:02}" for slot in fix.excluded),
         f"{fix.checked:d}",
         *(_optional(value, ".2f") for value in fix.protection_m or (None, None)),
+        _optional(fix.sigma_time_s, ".4f"),
     ]
     return ",".join(fields) + "\n"
 

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from glorx.signals.names import counted
+from glorx.solution.coarse_time import COARSE_UNKNOWNS
 from glorx.solution.fix import Fix, NoFix
 from glorx.solution.geometry import UNKNOWNS, Site
 from glorx.timescales import LeapSeconds
@@ -33,7 +34,7 @@ class Summary:
         self.fixes += 1
         self._methods[result.method] += 1
         if not result.checked:
-            self._unchecked[_why_unchecked(result)] += 1
+            self._unchecked[why_unchecked(result)] += 1
         self._exclusions.update(result.excluded)
         step_m = result.position_m - self._mean_m
         self._mean_m = self._mean_m + step_m / self.fixes
@@ -69,11 +70,13 @@ class Summary:
         return lines
 
 
-def _why_unchecked(fix: Fix) -> str:
+def why_unchecked(fix: Fix) -> str:
     if fix.height_held:
         return "a 2D fix rests on the height that was given"
     if len(fix.used) == UNKNOWNS:
         return "four satellites leave no range to spare, so a faulty one would not show"
+    if fix.is_coarse and len(fix.used) == COARSE_UNKNOWNS:
+        return "with the time unknown, five satellites leave no range to spare"
     if fix.protection_m:
         return "the other ranges can hardly test one satellite"
     return "an event has cast doubt on the signals"
