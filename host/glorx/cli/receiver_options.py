@@ -44,6 +44,16 @@ RoughTime = Annotated[
         rich_help_panel=_START,
     ),
 ]
+Near = Annotated[
+    str | None,
+    typer.Option(
+        "--near",
+        metavar="LAT,LON",
+        help="The place, within 1,000 km, in degrees. With orbits it lets searches go deeper.",
+        show_default="that of a saved state",
+        rich_help_panel=_START,
+    ),
+]
 SaveState = Annotated[
     Path | None,
     typer.Option(

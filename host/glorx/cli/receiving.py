@@ -7,6 +7,7 @@ from pathlib import Path
 
 from glorx.cli.device_choice import OpenDevice
 from glorx.cli.interruption import interruption
+from glorx.cli.places import parse_place
 from glorx.errors import GlorxError
 from glorx.files.growing_file import Storage
 from glorx.files.server import Server
@@ -34,10 +35,16 @@ def receiver_options(
     timing: TimingOptions,
     time: str | None,
     doppler_range_hz: float | None = None,
+    near: str | None = None,
 ) -> ReceiverOptions:
     rough_time = parse_time(time, "--time") if time else None
+    near_deg = parse_place(near, "--near")[:2] if near else None
     return ReceiverOptions(
-        solver, doppler_range_hz=doppler_range_hz, rough_time=rough_time, timing=timing
+        solver,
+        doppler_range_hz=doppler_range_hz,
+        rough_time=rough_time,
+        timing=timing,
+        near_deg=near_deg,
     )
 
 

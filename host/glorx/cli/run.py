@@ -8,7 +8,14 @@ from glorx.cli import board_options as live
 from glorx.cli import marker_options as site
 from glorx.cli import radio_options as sdr
 from glorx.cli.device_choice import DeviceName, Opener, open_device
-from glorx.cli.receiver_options import CalibrationFile, DopplerRange, RoughTime, SaveState, Warm
+from glorx.cli.receiver_options import (
+    CalibrationFile,
+    DopplerRange,
+    Near,
+    RoughTime,
+    SaveState,
+    Warm,
+)
 from glorx.cli.recording_options import Bands, Center, Format, Mirror, Rate, Recordings, RfChannel
 from glorx.cli.result_options import Force, Height, Mask, ModeOption, Nmea, Out, Rtcm
 from glorx.cli.storage_options import Keep, RotateAt, storage_for
@@ -43,6 +50,7 @@ def run(
     calibration: CalibrationFile = None,
     warm: Warm = None,
     time: RoughTime = None,
+    near: Near = None,
     save_state: SaveState = None,
     pulses: Pulses = None,
     cable_delay: CableDelay = 0.0,
@@ -90,7 +98,7 @@ def run(
         is_board if pulses is None else pulses, cable_delay / 1e9, time_limit / 1e9
     )
     solver = SolverOptions(mode, mask, height_m=height)
-    options = receiving.receiver_options(solver, timing, time, doppler_range)
+    options = receiving.receiver_options(solver, timing, time, doppler_range, near)
     station = site.station_options(
         marker, antenna_type, antenna_height, station_id, base_position, rinex, survey
     )

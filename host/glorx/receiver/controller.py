@@ -17,6 +17,9 @@ from glorx.receiver.update import Update
 
 HANDOVER_EVERY_S = 10.0
 """Some satellites are silent on a band."""
+PREDICT_AFTER_S = (10.0, 30.0, 100.0, 300.0)
+"""From one try at a forecast signal to the next, while it does not lock."""
+_PREDICT_EVERY_S = 4.0
 _RECOVER_EVERY_S = 0.25
 """While all signals stay away, as under a bridge or in a run of zeros."""
 _RECOVER_FOR_S = 60.0
@@ -37,11 +40,13 @@ class Controller:
         self._pulses = PulseSteering(engine.clock, config.rate_hz) if has_pulses else None
         self._tracked: list[Detection] = []
         self._handed_s: dict[tuple[int, int], float] = {}
+        self._predicted: dict[int, tuple[int, float]] = {}
+        """By channel, the tries since it was last locked, and when the next is due."""
         self._time_s = 0.0
         self._steady: list[Detection] = []
         """What was tracked when all was last well."""
         self._alarms = self._breaks = 0
-        self._steady_s = self._recovered_s = self._broken_s = -math.inf
+        self._steady_s = self._recovered_s = self._broken_s = self._predicted_s = -math.inf
 
     @property
     def hurried(self) -> bool:
@@ -71,6 +76,9 @@ class Controller:
         rf, found = searcher.input, searcher.take(engine.snapshots, self._busy(), time_s)
         center_hz, known = config.inputs[rf].center_hz, [*found, *self._tracked]
         targets = [(rf, d) for d in found if not any(is_image(d, k, center_hz) for k in known)]
+        if time_s >= self._predicted_s + _PREDICT_EVERY_S and self._forecast.fix:
+            self._predicted_s = time_s
+            targets += self._predictions()
         for rf, target in [*targets, *self._handovers()]:
             commands += self._correlators.start(rf, target, engine.tracks, time_s + batch_s)
         return [*commands, *searcher.ask(self._busy(), self._tracked, time_s)]
@@ -106,6 +114,28 @@ class Controller:
         if alarmed or gone or (self._is_wary and engine.signals_vanished()):
             self._recovered_s = time_s
             self._searcher.recover(self._steady)
+
+    def _predictions(self) -> list[tuple[int, Detection]]:
+        """With a fix, an idle correlator goes where an ephemeris says that a signal must be.
+
+        Its pull-in then sums on that one cell, and needs no snapshots.
+        """
+        rf, targets = self._searcher.long_input, []
+        band = self._config.inputs[rf].band
+        tracked = [signal for signal in self._tracked if signal.band is band and band.is_fdma]
+        for signal in tracked:
+            self._predicted.pop(signal.channel, None)
+        held = {track.number for track in self._engine.tracks.values() if track.band is band}
+        idle = set(self._searcher.channels(rf)) - held - self._busy()[rf]
+        if not tracked:
+            return []
+        for target in self._forecast.targets(band, tracked, self._time_s):
+            tries, due_s = self._predicted.get(target.channel, (0, 0.0))
+            if target.channel in idle and self._time_s >= due_s:
+                wait_s = PREDICT_AFTER_S[min(tries, len(PREDICT_AFTER_S) - 1)]
+                self._predicted[target.channel] = tries + 1, self._time_s + wait_s
+                targets.append((rf, target))
+        return targets
 
     def _handovers(self) -> list[tuple[int, Detection]]:
         """A satellite's FDMA signals share their code epochs, and their Dopplers are in scale."""

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
+import erfa
 import numpy as np
 
 from glorx.messages.store import NavigationStore
@@ -15,7 +16,7 @@ from glorx.receiver.options import ReceiverOptions
 from glorx.receiver.update import Update
 from glorx.signals.bands import CODE_PERIOD_S, SPEED_OF_LIGHT_MPS, Band
 from glorx.solution import Fix
-from glorx.solution.geometry import Site, lines_of_sight, range_rates_mps
+from glorx.solution.geometry import WGS84, Site, lines_of_sight, range_rates_mps
 from glorx.timescales import DAY_S, GpsTime
 
 EPHEMERIS_REACH_S, ALMANAC_REACH_S = DAY_S, 90 * DAY_S
@@ -53,8 +54,10 @@ class Forecast:
 
     def __init__(self, store: NavigationStore, options: ReceiverOptions) -> None:
         self._store, self._limit_hz, warm = store, options.doppler_range_hz, options.warm
-        place_m = options.near_m or (warm and warm.position_m)
-        self._site = Site.at(place_m) if place_m else None
+        self._site = Site.at(warm.position_m) if warm and warm.position_m else None
+        if options.near_deg:
+            latitude, longitude = np.radians(options.near_deg)
+            self._site = Site.at(erfa.gd2gce(*WGS84, longitude, latitude, 0.0))
         self._origin = options.rough_time or options.clock_time or (warm.time if warm else None)
         """The time of the first sample."""
         self._shift = None if not warm or warm.clock_ppm is None else -warm.clock_ppm * 1e-6
@@ -85,7 +88,7 @@ class Forecast:
         reach = (_FIXED_MPS if is_fixed else _ROUGH_MPS) / SPEED_OF_LIGHT_MPS
         if shifts:
             shift = median(shifts)
-            if 2 * sum(abs(other - shift) < reach for other in shifts) <= len(seen):
+            if 2 * sum(abs(other - shift) < reach for other in shifts) < len(seen):
                 return []
         elif len(seen) > 1:
             return []
@@ -165,15 +168,18 @@ class Forecast:
         store = self._store
         if state := store.state(slot, time):
             return state, _EXACT_M
-        ephemeris, almanac = store.orbits.nearest(slot, time), store.almanacs.get(slot)
-        ages = {orbit: age(orbit, time) for orbit in (ephemeris, almanac) if orbit}
-        orbit = min(ages, key=ages.__getitem__, default=None)
-        if not orbit or ages[orbit] > 1:
+        fdma = [o for o in (store.orbits.nearest(slot, time), store.almanacs.get(slot)) if o]
+        cdma = store.cdma_almanacs.get(slot)
+        orbits = [*fdma, cdma] if fdma and cdma else fdma
+        orbit = min(orbits, key=lambda orbit: age(orbit, time), default=None)
+        if not orbit or age(orbit, time) > 1:
             return None, math.inf
-        error_m = _OLD_ORBIT_M + (_OLDEST_ORBIT_M - _OLD_ORBIT_M) * ages[orbit]
-        if isinstance(orbit, Almanac):
-            return orbit.state(time), error_m
-        return store.orbits.state_from(orbit, time), error_m
+        error_m = _OLD_ORBIT_M + (_OLDEST_ORBIT_M - _OLD_ORBIT_M) * age(orbit, time)
+        if isinstance(orbit, Ephemeris):
+            return store.orbits.state_from(orbit, time), error_m
+        # A CDMA almanac does not say which channel the satellite has.
+        channel = fdma[-1].channel if orbit is cdma else orbit.channel
+        return replace(orbit.state(time), channel=channel), error_m
 
 
 def age(orbit: Ephemeris | Almanac, time: GpsTime) -> float:

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 from glorx.errors import InputError
 from glorx.formats.state import SavedState
-from glorx.orbits.motion import Vector
 from glorx.protocol.config import DeviceConfig
 from glorx.receiver.acquisition.search import check_doppler_range
 from glorx.receiver.timing.utc_clock import TimingOptions
@@ -29,13 +28,16 @@ class ReceiverOptions:
     rough_time: GpsTime | None = None
     """The user's. It dates satellites whose message has no date."""
     timing: TimingOptions = field(default_factory=TimingOptions)
-    near_m: Vector | None = None
-    """The user's place, within some hundreds of kilometres. It goes before that of `warm`."""
+    near_deg: tuple[float, float] | None = None
+    """The user's latitude and longitude, within 1,000 km. They go before the place of `warm`."""
     clock_time: GpsTime | None = None
     """A computer's idea of when the samples begin. It only guides searches."""
 
     def __post_init__(self) -> None:
         check_doppler_range(self.doppler_range_hz)
+        near = self.near_deg
+        if near and not (len(near) == 2 and abs(near[0]) <= 90 and -180 <= near[1] <= 360):
+            raise InputError(f"near must be a latitude and a longitude in degrees, not {near}.")
 
     def check_bands(self, config: DeviceConfig) -> None:
         """Refuse a mode that the device's inputs can never serve."""

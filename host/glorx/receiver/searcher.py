@@ -82,9 +82,9 @@ class Searcher:
         self._may_widen = options.doppler_range_hz is None
         self._widen_on: int | None = None
         self._wide_rf, self._wide_s = 0, _WIDE_S[0]
-        self._long_rf = next((n for n, rf in enumerate(config.inputs) if rf.band.is_fdma), 0)
+        self.long_input = next((n for n, rf in enumerate(config.inputs) if rf.band.is_fdma), 0)
         """Other FDMA inputs are handed what is found on this one."""
-        self.long = LongSweeps(config.inputs[self._long_rf], config)
+        self.long = LongSweeps(config.inputs[self.long_input], config)
         self._started: list[Detection] = []
         """Found, and neither locked nor refused yet."""
         self._recent: deque[Segment] = deque()
@@ -250,11 +250,11 @@ class Searcher:
     def _begin_long(
         self, busy: list[set[int]], tracked: list[Detection], time_s: float
     ) -> _Request | None:
-        rf, band = self._long_rf, self._config.inputs[self._long_rf].band
+        rf, band = self.long_input, self._config.inputs[self.long_input].band
         if not band.is_fdma:
             return None
         seen = [signal for signal in (*tracked, *self._started) if signal.band is band]
-        idle = [channel for channel in self._channels(rf) if channel not in busy[rf]]
+        idle = [channel for channel in self.channels(rf) if channel not in busy[rf]]
 
         def blind(rounds: int) -> list[Window]:
             doppler_hz = self.doppler_hz(band.carrier_hz(), tracked, self._shifts[rounds % 2])
@@ -279,7 +279,7 @@ class Searcher:
         log.debug("%.1f s: nothing was found, so searching at any Doppler", time_s)
         config, seconds = self._config, self._wide_s
         self._wide_rf, self._wide_s = rf, min(2 * seconds, _WIDE_S[1])
-        self.long.clock_sweep = ClockSweep(config.inputs[rf], config, self._channels(rf), seconds)
+        self.long.clock_sweep = ClockSweep(config.inputs[rf], config, self.channels(rf), seconds)
 
     def _sweep(
         self, rf: int, busy: set[int], tracked: list[Detection], deep: bool, time_s: float
@@ -292,16 +292,16 @@ class Searcher:
         if sweep := self._l3_sweeps.get(rf):
             sweep.begin(tracked, doppler_hz if deep else None, time_s)
             return sweep
-        windows = [Window(k, doppler_hz) for k in self._channels(rf) if k not in busy]
-        if rf == self._long_rf:
+        windows = [Window(k, doppler_hz) for k in self.channels(rf) if k not in busy]
+        if rf == self.long_input:
             windows = [window for window in windows if not self.long.covers(window)]
         known = [*tracked, *self._started]
         fdma = FdmaSweep(config.inputs[rf], config, windows, DEEP_S if deep else QUICK_S, known)
-        if deep and rf == self._long_rf:
+        if deep and rf == self.long_input:
             self.long.offer(fdma)
         return fdma
 
-    def _channels(self, rf: int) -> Sequence[int]:
+    def channels(self, rf: int) -> Sequence[int]:
         band, center_hz = self._config.inputs[rf].band, self._config.inputs[rf].center_hz
         reach_hz = self._config.rate_hz / 2
         inside = [k for k in FDMA_CHANNELS if abs(band.carrier_hz(k) - center_hz) < reach_hz]
