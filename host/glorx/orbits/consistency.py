@@ -31,7 +31,7 @@ def contradicted(ephemerides: Iterable[Ephemeris]) -> dict[Ephemeris, str]:
         stale = {e for e in series if any(_repeats(e, other) for other in series)}
         faults |= dict.fromkeys(stale, "repeats the state of an earlier time")
         rest = [e for e in series if e not in stale]
-        lost = [e for e in rest if e.cdma and not _is_borne_out(e, rest)]
+        lost = [e for e in rest if e.cdma and not _is_borne_out(e, rest, stale)]
         faults |= dict.fromkeys(lost, "contradicts its other records")
     return faults
 
@@ -45,13 +45,18 @@ def _repeats(new: Ephemeris, old: Ephemeris) -> bool:
     )
 
 
-def _is_borne_out(ephemeris: Ephemeris, series: list[Ephemeris]) -> bool:
-    """By the nearest FDMA ephemeris, or else by its two nearest neighbours."""
+def _is_borne_out(ephemeris: Ephemeris, series: list[Ephemeris], stale: set[Ephemeris]) -> bool:
+    """By the nearest FDMA ephemeris, or else by its two nearest neighbours.
+
+    After a stale record those prove nothing, as all that follow may be late alike.
+    """
     near = [e for e in series if abs(e.toe - ephemeris.toe) <= _REACH_S and e is not ephemeris]
     near.sort(key=lambda e: abs(e.toe - ephemeris.toe))
-    judges = [e for e in near if not e.cdma][:1] or near[:2]
+    judges = [e for e in near if not e.cdma][:1]
+    if not judges and any(e.toe < ephemeris.toe for e in stale):
+        return False
     return all(
         math.dist(judge.trajectory().at(ephemeris.toe - judge.toe)[0], ephemeris.position_m)
         < _APART_M
-        for judge in judges
+        for judge in judges or near[:2]
     )
