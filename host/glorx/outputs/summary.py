@@ -60,6 +60,8 @@ class Summary:
                     *self.last.sigma_enu_m
                 ),
             ]
+        for (first, second), delay_s in self.last.signal_delays_s.items() if self.last else ():
+            lines.append(f"The receiver's delay of {second} after {first}: {delay_s * 1e9:+.0f} ns")
         for reason, count in self._unchecked.most_common():
             lines.append(f"Not checked in {counted(count, 'epoch')}: {reason}")
         for slot, count in sorted(self._exclusions.items()):
@@ -77,6 +79,8 @@ def why_unchecked(fix: Fix) -> str:
         return "four satellites leave no range to spare, so a faulty one would not show"
     if fix.is_coarse and len(fix.used) == COARSE_UNKNOWNS:
         return "with the time unknown, five satellites leave no range to spare"
+    if fix.spare_ranges == 0:
+        return "an unknown delay between signals leaves no range to spare"
     if fix.protection_m:
         return "the other ranges can hardly test one satellite"
     return "an event has cast doubt on the signals"

@@ -10,6 +10,7 @@ from glorx.receiver.timing.utc_clock import TimingOptions
 from glorx.signals.bands import Band
 from glorx.solution import Mode, SolverOptions
 from glorx.solution.atmosphere import Ionosphere
+from glorx.solution.ranging import has_range
 from glorx.timescales import GpsTime
 
 
@@ -42,11 +43,9 @@ class ReceiverOptions:
     def check_bands(self, config: DeviceConfig) -> None:
         """Refuse a mode that the device's inputs can never serve."""
         mode, bands = self.solver.mode, [rf.band for rf in config.inputs]
-        if mode is Mode.AUTO:
-            return
-        needed = [Band.L1, Band.L2] if mode is Mode.IONOSPHERE_FREE else [Band(mode)]
-        if not set(needed) <= set(bands):
+        if mode is not Mode.AUTO and not has_range(bands, mode):
+            needed = "L1 and L2, or L1 and L3" if mode is Mode.IONOSPHERE_FREE else mode
             raise InputError(
-                f"--mode {mode} needs {' and '.join(needed)}, and the input has only "
+                f"--mode {mode} needs {needed}, and the input has only "
                 f"{' and '.join(bands)}. Leave out --mode, or choose the bands with --band."
             )

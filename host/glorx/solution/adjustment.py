@@ -54,16 +54,21 @@ class Adjustment:
     """How position and clock move with each range."""
     ionosphere_errors_m: Array
     """One sigma of the delay that is left in the ranges, and that they share."""
+    delay_errors_m: Array
+    """The same for the receiver's delays between signals."""
+    delay_columns: Sequence[Array]
+    """Of the design matrix, for such delays that are unknowns. `gain` has a row for each."""
     height_held: bool = False
     rates_mps: Array | None = None
-    """Of the ranges, if time is a fifth unknown. `gain` then has a row for it."""
+    """Of the ranges, if time is a fifth unknown. `gain` then has its last row for it."""
     late_s: float = 0.0
     """That unknown: how much later the signals left than their pseudoranges say."""
 
     @property
     def design(self) -> Array:
         design = design_matrix(self.directions)
-        return design if self.rates_mps is None else np.column_stack([design, self.rates_mps])
+        further = [*self.delay_columns, *([] if self.rates_mps is None else [self.rates_mps])]
+        return np.column_stack([design, *further]) if further else design
 
     @property
     def redundancy(self) -> int:
@@ -89,14 +94,30 @@ def gain_matrix(design: Array, weights: Array) -> Array | None:
 
 def _level_gain(design: Array, weights: Array, site: Site) -> Array | None:
     """The same for a position that may only move east and north."""
-    free = np.zeros((UNKNOWNS, UNKNOWNS - 1))
-    free[:3, :2], free[3, 2] = site.to_enu[:2].T, 1.0
+    free = np.eye(design.shape[1])[:, 1:]
+    free[:3, :2] = site.to_enu[:2].T
     gain = gain_matrix(design @ free, weights)
     return None if gain is None else free @ gain
 
 
 def _is_near(one_m: Array, other_m: Array) -> bool:
     return math.dist(one_m, other_m) < _NEAR_M
+
+
+def locate(satellites_m: Array, values_m: Array, allowed: Selection) -> Site | None:
+    """A place near enough to have a horizon, by geometry alone."""
+    position_m = np.zeros(3)
+    for _ in range(_ITERATIONS):
+        distances_m, directions = lines_of_sight(satellites_m, position_m)
+        gain = gain_matrix(design_matrix(directions), allowed.astype(float))
+        if gain is None:
+            return None
+        step_m = gain[:3] @ (values_m - distances_m)
+        position_m = position_m + step_m
+        if math.hypot(*step_m) < _NEAR_M:
+            has_horizon = abs(math.hypot(*position_m) - _MIDDLE_M) < _ROOM_M
+            return Site.at(position_m) if has_horizon else None
+    return None
 
 
 class Adjuster:
@@ -118,6 +139,11 @@ class Adjuster:
         self._ionosphere = ionosphere
         self._satellites_m = np.array([r.state.position_m for r in ranges])
         self._values_m = np.array([r.value_m for r in ranges]) - biases_m
+        self._delay_errors_m = np.array([r.delay_error_m for r in ranges])
+        self._delay_columns = [
+            np.array([r.delay_scale * (r.bands == bands) for r in ranges])
+            for bands in sorted({r.bands for r in ranges if r.has_free_delay})
+        ]
 
     def adjust(self, allowed: Selection, start: Site | None) -> Adjustment | Obstacle:
         """`start` only saves work: if it leads nowhere, the start is the Earth's centre."""
@@ -125,10 +151,8 @@ class Adjuster:
             return Obstacle.BELOW_MASK
         if start and isinstance(near := self._refine(allowed, start, self._mask_rad), Adjustment):
             return near
-        start_m = self._locate(allowed)
-        if start_m is None:
-            return Obstacle.INCONSISTENT
-        return self._refine(allowed, Site.at(start_m), self._mask_rad)
+        start = locate(self._satellites_m, self._values_m, allowed)
+        return self._refine(allowed, start, self._mask_rad) if start else Obstacle.INCONSISTENT
 
     def adjust_at(
         self, height_m: float, allowed: Selection, start: Site | None
@@ -177,6 +201,10 @@ class Adjuster:
                 return Obstacle.BELOW_MASK
             delays_m, sigmas_m, shared_m = self._path_model(site, azimuths, elevations)
             design = design_matrix(directions)
+            if columns := [column for column in self._delay_columns if column[used].any()]:
+                design = np.column_stack([design, *columns])
+                if np.count_nonzero(used) < design.shape[1] - held:
+                    return Obstacle.UNKNOWN_DELAY
             gain = (
                 _level_gain(design, used / sigmas_m**2, site)
                 if held
@@ -203,24 +231,12 @@ class Adjuster:
                     sigmas_m,
                     gain,
                     shared_m,
+                    self._delay_errors_m,
+                    columns,
                     held,
                 )
             site, is_near = Site.at(position_m), is_near or length_m < _NEAR_M
         return Obstacle.INCONSISTENT
-
-    def _locate(self, allowed: Selection) -> Array | None:
-        """A place near enough to have a horizon, by geometry alone."""
-        position_m = np.zeros(3)
-        for _ in range(_ITERATIONS):
-            distances_m, directions = lines_of_sight(self._satellites_m, position_m)
-            gain = gain_matrix(design_matrix(directions), allowed.astype(float))
-            if gain is None:
-                return None
-            step_m = gain[:3] @ (self._values_m - distances_m)
-            position_m = position_m + step_m
-            if math.hypot(*step_m) < _NEAR_M:
-                return position_m if abs(math.hypot(*position_m) - _MIDDLE_M) < _ROOM_M else None
-        return None
 
     def _path_model(self, site: Site, azimuths: Array, elevations: Array) -> Array:
         """Three rows: each range's delay, its sigma, and its share of the ionosphere's error."""

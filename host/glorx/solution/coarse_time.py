@@ -28,10 +28,10 @@ def with_free_time(adjust: Adjust, ranges: Sequence[Range]) -> Adjust:
         rough = adjust(allowed)
         if isinstance(rough, Obstacle):
             return rough
-        if np.count_nonzero(rough.used) < COARSE_UNKNOWNS:
+        if not rough.redundancy:
             return Obstacle.TOO_FEW_FOR_TIME
         rough = replace(rough, rates_mps=(rough.directions * velocities_mps).sum(axis=1))
-        scale = np.array([1, 1, 1, 1, _USUAL_RATE_MPS])
+        scale = np.append(np.ones(len(rough.gain)), _USUAL_RATE_MPS)
         gain = gain_matrix(rough.design / scale, rough.used / rough.sigmas_m**2)
         if gain is None:
             return Obstacle.WEAK_GEOMETRY
@@ -43,7 +43,7 @@ def with_free_time(adjust: Adjust, ranges: Sequence[Range]) -> Adjust:
             clock_m=rough.clock_m + float(step[3]),
             residuals_m=rough.residuals_m - rough.design @ step,
             gain=gain,
-            late_s=float(step[4]),
+            late_s=float(step[-1]),
         )
 
     return adjust_time

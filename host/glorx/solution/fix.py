@@ -1,13 +1,15 @@
 """What the solution gives for one epoch."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from glorx.signals.bands import Band
 from glorx.solution.geometry import Array, Site, design_matrix
 from glorx.solution.options import Mode
 from glorx.timescales import GpsTime
@@ -35,7 +37,7 @@ class SatelliteView:
     use: Use = Use.USED
     cn0_dbhz: float | None = None
     slant_tecu: float | None = None
-    """From two bands. It holds the receiver's own delay between them."""
+    """From two bands. From L1 and L2, it holds the receiver's own delay between them."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,12 +51,12 @@ class Dop:
 
     @classmethod
     def of(
-        cls, directions_enu: Array, height_held: bool = False, rates_mps: Array | None = None
+        cls, directions_enu: Array, height_held: bool = False, further: Array | None = None
     ) -> Self:
-        """From unit vectors towards the satellites, one a row. With rates, time is unknown too."""
+        """From unit vectors towards the satellites, one a row. `further` has other unknowns."""
         design = design_matrix(directions_enu)[:, [0, 1, 3] if height_held else slice(None)]
-        if rates_mps is not None:  # What time can explain is lost to the rest.
-            design -= np.outer(rates_mps, rates_mps @ design) / (rates_mps @ rates_mps)
+        if further is not None and further.size:  # What they can explain is lost to the rest.
+            design -= further @ np.linalg.solve(further.T @ further, further.T @ design)
         east, north, *rest, clock = np.abs(np.linalg.inv(design.T @ design).diagonal()).tolist()
         up = sum(rest)
         flat = east + north
@@ -89,6 +91,10 @@ class Fix:
     """A 2D fix, whose height is the one that the user gave."""
     sigma_time_s: float | None = None
     """Set in a coarse-time fix. Its `time` is only this good, and `clock_s` tells nothing."""
+    signal_delays_s: Mapping[tuple[Band, ...], float] = field(default_factory=dict)
+    """By two signals, one of them CDMA: how much later the receiver has the second."""
+    spare_ranges: int | None = None
+    """The redundancy of its adjustment."""
 
     @property
     def is_coarse(self) -> bool:
@@ -136,6 +142,7 @@ class Obstacle(StrEnum):
     NO_ORBITS = "fewer than 4 satellites have a valid, healthy orbit"
     BELOW_MASK = "fewer than 4 satellites stand above the elevation mask"
     TOO_FEW_FOR_TIME = "fewer than 5 satellites can be used, and the time is not yet known"
+    UNKNOWN_DELAY = "too few satellites tell the receiver's delay between their signals"
     WEAK_GEOMETRY = "the satellites' geometry is too weak"
     QUARANTINED = "fewer than 4 satellites are left beside those found faulty"
     AMBIGUOUS = "three satellites fit two places at the given height"

@@ -15,7 +15,7 @@ class Mode(StrEnum):
     """Which ranges make the fix."""
 
     AUTO = "auto"
-    """The best-filled band. With L1 and L2, the ionosphere is fitted or cancelled."""
+    """The best-filled band, and CDMA beside it. Two bands fit or cancel the ionosphere."""
     L1 = "L1"
     L2 = "L2"
     L3 = "L3"

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from glorx.solution.adjustment import Adjustment
-from glorx.solution.geometry import design_matrix
 from glorx.solution.ranging import Range
 from glorx.timescales import DAY_S, GpsTime
 
@@ -58,7 +57,7 @@ class Quarantine:
         self, time: GpsTime, ranges: Sequence[Range], others: Adjustment, tolerance: float
     ) -> set[int]:
         """Test those that are held against the adjustment without them, and give those let in."""
-        spread = design_matrix(others.directions) @ others.gain * others.sigmas_m
+        spread = others.design @ others.gain * others.sigmas_m
         sigmas_m = np.sqrt(others.sigmas_m**2 + (spread**2).sum(axis=1))
         admitted = set()
         for row in np.flatnonzero(others.excluded).tolist():

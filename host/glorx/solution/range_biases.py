@@ -11,7 +11,7 @@ import numpy as np
 
 from glorx.signals.observations import Observation
 from glorx.solution.adjustment import Adjustment
-from glorx.solution.geometry import UNKNOWNS, Array, design_matrix
+from glorx.solution.geometry import Array
 from glorx.solution.kalman import UNKNOWN_M, KalmanFilter, Measurement, Process, State
 from glorx.solution.options import Mode, SolverOptions
 from glorx.solution.ranging import LEFT_BY_CALIBRATION
@@ -27,8 +27,8 @@ _PASSING = Process(1.0, time_constant_s=2 * 3600)
 """Errors of the broadcast orbit and clock, which outlast a few half-hourly ephemerides."""
 _LEFT_BY_PRECISE_ORBITS = 0.3
 """Of the passing errors, since slow multipath remains."""
-_FREE = [(Process(UNKNOWN_M), index) for index in range(UNKNOWNS)]
-"""Position and clock, which are restarted at every update."""
+_FREE = Process(UNKNOWN_M)
+"""The adjustment's unknowns, which are restarted at every update."""
 _UPDATE_S = 120.0
 """Smoothed ranges keep their errors about this long, so more updates would count them twice."""
 
@@ -60,14 +60,15 @@ class RangeBiases:
         """`adjustment` is of these signals' ranges, less the last `estimates_m`."""
         if not self._update_due or not adjustment.redundancy:
             return
-        for state in _FREE:
+        design = adjustment.design
+        free = [(_FREE, index) for index in range(design.shape[1])]
+        for state in free:
             self._filter.restart(state)
-        design = design_matrix(adjustment.directions)
         measurements = []
         for row in np.flatnonzero(adjustment.used).tolist():
             signal = signals[row]
             value_m = adjustment.residuals_m[row] + self._cached_m[signal.slot]
-            partials = self._partials(signal) | dict(zip(_FREE, design[row], strict=True))
+            partials = self._partials(signal) | dict(zip(free, design[row], strict=True))
             measurements.append(
                 Measurement(signal.slot, value_m, adjustment.sigmas_m[row], partials)
             )

@@ -112,8 +112,8 @@ class RangeBuilder:
                 self._usable.append(({band: signals[band] for band in states}, states))
         self._smoother.update(epoch, self._heard)
 
-    def build(self, prefer_pairs: bool) -> tuple[Mode, list[Range]] | Obstacle:
-        """The last epoch's ranges of the main kind."""
+    def build(self, prefer_pairs: bool) -> tuple[Mode, list[Range], list[Range]] | Obstacle:
+        """The last epoch's ranges of the main kind, and those of other kinds that may join them."""
         options, usable = self._options, [signals for signals, _ in self._usable]
         mode, kinds = _choose_kinds(options.mode, usable, prefer_pairs)
         if _count(usable, kinds) < UNKNOWNS - (options.height_m is not None):
@@ -121,11 +121,15 @@ class RangeBuilder:
             count = _count(heard, _choose_kinds(options.mode, heard, prefer_pairs)[1])
             return Obstacle.TOO_FEW_SATELLITES if count < UNKNOWNS else Obstacle.NO_ORBITS
         pair = commonest_pair(usable)[0]
-        return mode, [
-            make_range(signals, states, kinds[0], pair, self._smoother, options)
-            for signals, states in self._usable
-            if has_bands(signals, kinds[0])
-        ]
+        main, *others = (
+            [
+                make_range(signals, states, bands, pair, self._smoother, options)
+                for signals, states in self._usable
+                if has_bands(signals, bands)
+            ]
+            for bands in kinds
+        )
+        return mode, main, list(chain.from_iterable(others))
 
 
 def find_states(
@@ -173,7 +177,7 @@ def _choose_kinds(
 
 
 def _count(satellites: list[Signals], kinds: list[Bands]) -> int:
-    return sum(any(has_bands(signals, bands) for bands in kinds[:1]) for signals in satellites)
+    return sum(any(has_bands(signals, bands) for bands in kinds) for signals in satellites)
 
 
 def mode_bands(mode: Mode) -> Bands:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import product
 
 from glorx.signals.bands import Band
 from glorx.signals.observations import Epoch, Observation
@@ -19,7 +20,7 @@ _MAX_PSEUDORANGE_M = 1e10
 L1, L2 = Band.L1, Band.L2
 """Looked up once: an enum's members are slow to fetch."""
 FDMA_PAIR: Bands = L1, L2
-PAIRS: tuple[Bands, ...] = (FDMA_PAIR,)
+PAIRS: tuple[Bands, ...] = tuple(product((L1, Band.L1OC), (L2, Band.L2OC, Band.L3)))
 """In order of preference."""
 
 

@@ -10,18 +10,20 @@ import numpy as np
 from glorx.orbits import OrbitSource
 from glorx.signals.bands import SPEED_OF_LIGHT_MPS
 from glorx.signals.observations import Epoch
-from glorx.solution.adjustment import Adjuster, Adjustment
+from glorx.solution.adjustment import Adjuster, Adjustment, locate
 from glorx.solution.atmosphere import Ionosphere, Troposphere, standard_troposphere
 from glorx.solution.band_agreement import BandAgreement
 from glorx.solution.coarse_time import with_free_time
 from glorx.solution.fix import Dop, Fix, NoFix, Obstacle, SatelliteView, Use
-from glorx.solution.geometry import Array, Site
+from glorx.solution.geometry import UNKNOWNS, Array, Site
 from glorx.solution.integrity import FaultExcluder
 from glorx.solution.ionosphere import LocalIonosphere
 from glorx.solution.ionosphere_rate import ionosphere_rates_mps
 from glorx.solution.options import Mode, SolverOptions
 from glorx.solution.range_biases import RangeBiases
 from glorx.solution.ranging import Range, RangeBuilder
+from glorx.solution.signal_delays import Joined, Joiner
+from glorx.solution.signals import FDMA_PAIR, Bands
 from glorx.solution.uncertainty import ErrorEstimator
 from glorx.solution.velocity import VelocityEstimator
 from glorx.timescales import GpsTime
@@ -30,7 +32,12 @@ MAX_PDOP = 30.0
 """An engineering choice: beyond it, ranges good to 2 m give a fix that is off by 60 m."""
 MOST_PROTECTION = 30.0
 """In sigmas. Beyond it, some range is all but untested, and the others do not vouch for the fix."""
-_TOO_FEW = Obstacle.BELOW_MASK, Obstacle.WEAK_GEOMETRY, Obstacle.QUARANTINED
+_TOO_FEW = (
+    Obstacle.BELOW_MASK,
+    Obstacle.WEAK_GEOMETRY,
+    Obstacle.QUARANTINED,
+    Obstacle.UNKNOWN_DELAY,
+)
 
 
 class Solver:
@@ -53,9 +60,11 @@ class Solver:
         self._troposphere = troposphere
         self._ionosphere = LocalIonosphere(ionosphere)
         self._ionosphere_model = ionosphere
+        self._has_model = False
+        """Whether that reached the last fix."""
         self._fits = self._options.fit_ionosphere and self._options.mode is Mode.AUTO
         self._bands = BandAgreement()
-        self._biases: dict[Mode, RangeBiases] = {}
+        self._biases: dict[Bands, RangeBiases] = {}
         self._raim = FaultExcluder()
         self._velocity = VelocityEstimator()
         self._errors = ErrorEstimator()
@@ -64,7 +73,7 @@ class Solver:
     def solve(self, epoch: Epoch) -> Fix | NoFix:
         self._ranges.advance(epoch)
         result = self._attempt(epoch.time)
-        if isinstance(result, Fix) and self._fits and not self._ionosphere.has_model:
+        if isinstance(result, Fix) and self._fits and not self._has_model:
             agreed = self._bands.holds
             self._bands.add(result, self._ionosphere.blind_error_m)
             if self._bands.holds and not agreed:
@@ -76,21 +85,43 @@ class Solver:
 
     def _attempt(self, time: GpsTime) -> Fix | Obstacle:
         """With no model to start from, a fit is slow, and two bands that agree do better."""
-        agree = self._bands.holds and not self._ionosphere.has_model
+        agree = self._bands.holds and not self._has_model
         built = self._ranges.build(prefer_pairs=agree or not self._fits)
-        return built if isinstance(built, Obstacle) else self._fix(time, *built)
+        if isinstance(built, Obstacle):
+            return built
+        mode, main, others = built
+        joined = self._join(time, main, others)
+        if len(joined.ranges) < UNKNOWNS - (self._options.height_m is not None):
+            return Obstacle.UNKNOWN_DELAY
+        return self._fix(time, mode, main[0].bands, joined)
 
-    def _fix(self, time: GpsTime, mode: Mode, ranges: list[Range]) -> Fix | Obstacle:
-        signals = [r.signal for r in ranges]
-        if mode not in self._biases:
-            self._biases[mode] = RangeBiases(time, mode, self._options)
-        biases_m = self._biases[mode].estimates_m(time, signals)
+    def _join(self, time: GpsTime, main: list[Range], others: list[Range]) -> Joined:
+        """FDMA ranges alone pass as they are."""
+        fits_pair = main[0].slant_pair != FDMA_PAIR and (self._fits or len(main[0].bands) == 2)
+        if self._fits or fits_pair:
+            self._ionosphere.advance(time)
+        if not (others or fits_pair):
+            return Joined(main)
+        each = {r.signal.slot: r for r in [*others, *main]}.values()
+        satellites_m = np.array([r.state.position_m for r in each])
+        site = locate(satellites_m, np.array([r.value_m for r in each]), np.ones(len(each), bool))
+        if not (site := site or self._last_site):
+            return Joined(main)
+        joiner = Joiner(time, site, math.radians(self._options.mask_deg), self._ionosphere)
+        return joiner.join(main, others, fits_pair)
+
+    def _fix(self, time: GpsTime, mode: Mode, bands: Bands, joined: Joined) -> Fix | Obstacle:
+        ranges, signals = joined.ranges, [r.signal for r in joined.ranges]
+        if bands not in self._biases:
+            self._biases[bands] = RangeBiases(time, mode, self._options)
+        biases_m = self._biases[bands].estimates_m(time, signals)
         adjustment = self._adjust(time, ranges, biases_m)
         if isinstance(adjustment, Obstacle):
             return adjustment
         site = self._last_site = Site.at(adjustment.position_m)
+        self._has_model = self._ionosphere.has_model(time, site)
         if self._options.learn_biases and not adjustment.height_held:
-            self._biases[mode].learn(signals, adjustment)
+            self._biases[bands].learn(signals, adjustment)
         advances_mps = ionosphere_rates_mps(self._ionosphere_model, time, site, ranges)
         motion = self._velocity.solve(ranges, adjustment, advances_mps)
         velocity_mps, clock_rate = motion or (None, None)
@@ -101,8 +132,9 @@ class Solver:
             level, vertical = self._raim.protection_m(adjustment, site, sigma_enu_m).tolist()
             protection_m = level, vertical
             checked = math.hypot(*protection_m) < MOST_PROTECTION * math.hypot(*sigma_enu_m)
-        fitted = self._ionosphere.is_fitted and mode is not Mode.IONOSPHERE_FREE
-        method = f"{mode}-fitted" if fitted else mode.value
+        method = "+".join([mode, *("/".join(kind) for kind in joined.kinds)])
+        if self._ionosphere.is_fitted and mode is not Mode.IONOSPHERE_FREE:
+            method += "-fitted"
         if self._options.coarse_time:
             method += "-coarse"
         return Fix(
@@ -120,13 +152,13 @@ class Solver:
             protection_m,
             adjustment.height_held,
             self._errors.sigma_time_s(adjustment),
+            {pair: delay_m / SPEED_OF_LIGHT_MPS for pair, delay_m in joined.delays_m.items()},
+            adjustment.redundancy,
         )
 
     def _adjust(self, time: GpsTime, ranges: list[Range], biases_m: Array) -> Adjustment | Obstacle:
         """Position and clock from the ranges that agree. The ionosphere is fitted on the way."""
         options, ionosphere = self._options, self._ionosphere
-        if self._fits:
-            ionosphere.advance(time)
         mask_rad = math.radians(options.mask_deg)
         adjuster = Adjuster(time, ranges, biases_m, mask_rad, self._troposphere, ionosphere)
         adjust = partial(adjuster.adjust, start=self._last_site)
@@ -150,11 +182,9 @@ class Solver:
 
 
 def _dop(adjustment: Adjustment, site: Site) -> Dop:
-    used, rates_mps = adjustment.used, adjustment.rates_mps
-    directions_enu = adjustment.directions[used] @ site.to_enu.T
-    return Dop.of(
-        directions_enu, adjustment.height_held, None if rates_mps is None else rates_mps[used]
-    )
+    used = adjustment.used
+    further = adjustment.design[used, UNKNOWNS:] if len(adjustment.gain) > UNKNOWNS else None
+    return Dop.of(adjustment.directions[used] @ site.to_enu.T, adjustment.height_held, further)
 
 
 def _if_strong(result: Adjustment | Obstacle) -> Adjustment | Obstacle:

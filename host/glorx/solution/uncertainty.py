@@ -17,7 +17,8 @@ _MEMORY_EPOCHS = 100
 class ErrorEstimator:
     """Estimates a fix's sigmas, with the variance of unit weight taken from recent residuals.
 
-    The ionosphere's common error does not show in the residuals, and is added.
+    Errors that ranges share hardly show in the residuals, and are added: the ionosphere's, and
+    that of a delay between signals.
     """
 
     def __init__(self) -> None:
@@ -42,6 +43,7 @@ class ErrorEstimator:
         gain = site.to_enu @ adjustment.gain[:3]
         variances = self._scale * gain**2 @ adjustment.sigmas_m**2
         variances += (gain @ adjustment.ionosphere_errors_m) ** 2
+        variances += (gain @ adjustment.delay_errors_m) ** 2
         if adjustment.height_held:
             tilt = gain @ adjustment.directions @ site.to_enu[2] + (0, 0, 1)
             variances += (HELD_HEIGHT_M * tilt) ** 2
