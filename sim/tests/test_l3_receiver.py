@@ -65,10 +65,12 @@ def test_the_real_signals_show_their_overlays_through_the_rtl(shared):
 
 
 def test_an_l3_only_fix_with_strings_read_at_32_dbhz():
-    """The level is that of both components together: 29 dB-Hz each."""
-    slots = [1, 2, 10, 11, 20]
+    """The level is that of both components together: 29 dB-Hz each. R21 is flagged."""
+    slots = [1, 2, 10, 11, 20, 21]
     fades = [Fade(0.5, 0.9, 29, slots=[11, 20])]
-    scenario = Scenario(duration_s=12.3, bands=[Band.L3], slots=slots, fades=fades, **CHEAP)
+    scenario = Scenario(
+        duration_s=12.3, bands=[Band.L3], slots=slots, fades=fades, unhealthy=[21], **CHEAP
+    )
     trial = Trial.run(scenario)
     heard = [s.words() for update in trial.updates for s in update.cdma_strings]
     assert sorted((w["slot"], w["type"]) for w in heard) == [
@@ -78,6 +80,8 @@ def test_an_l3_only_fix_with_strings_read_at_32_dbhz():
     print(errors_m)
     assert len(errors_m) == 2
     assert errors_m.max() < 2
+    epoch, fix = [item for update in trial.updates for item in update.epochs][-1]
+    assert (sorted(o.slot for o in epoch.observations), fix.used) == (slots, slots[:-1])
 
 
 def test_l1_hands_over_to_l3():

@@ -63,7 +63,7 @@ class RtcmStream:
 
     def add_ephemeris(self, ephemeris: Ephemeris, time_words: TimeWords | None) -> None:
         message = ephemeris_message(ephemeris, self._leaps, time_words)
-        if message != self._orbits.get(ephemeris.slot):
+        if message and message != self._orbits.get(ephemeris.slot):
             self._send(message)
             self._orbits[ephemeris.slot] = message
 

@@ -213,8 +213,7 @@ def make_range(
         slant_tecu = _slant_tecu(first, second, states, pair, signal.channel, options)
         averaged = min(first.epochs, second.epochs)
     if len(bands) == 2:
-        if bands != pair:
-            first, second = _pair_codes(signals, states, bands, smoother, level)
+        first, second = _pair_codes(signals, states, bands, smoother, level)
         ratio = excess(bands, signal.channel)
         amplification = math.hypot(1 + 1 / ratio, 1 / ratio)
         value_m, scale = ionosphere_free(first.value_m, second.value_m, ratio), 0.0

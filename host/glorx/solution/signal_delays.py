@@ -158,7 +158,8 @@ def _admitted(lone: list[Range], delay: _Delay | None, has_spare: bool) -> list[
 
 
 def _own_bias_m(r: Range) -> float:
-    return math.sqrt(r.bias_m**2 - ORBIT_ERROR_M**2)
+    """Without the error of orbit and clock, which a satellite's signals share."""
+    return math.sqrt(max(r.bias_m**2 - ORBIT_ERROR_M**2, 0.0))
 
 
 def _difference(first: _Misfit, other: _Misfit) -> tuple[float, float, float]:

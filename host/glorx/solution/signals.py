@@ -13,7 +13,7 @@ Signals = dict[Band, Observation]
 Bands = tuple[Band, ...]
 """A kind of range: one signal, or an ionosphere-free pair."""
 
-_PREFERENCE = {Band.L1: "CP", Band.L2: "PC", Band.L3: "QXI", Band.L1OC: "BXA", Band.L2OC: "BXA"}
+_PREFERENCE = {Band.L1: "CP", Band.L2: "PC", Band.L3: "QXI", Band.L1OC: "BXA", Band.L2OC: "BX"}
 """First the code that most station receivers have for every satellite."""
 _MAX_PSEUDORANGE_M = 1e10
 """The most that RINEX can write. It leaves room for a clock that is 30 s off."""
@@ -30,6 +30,8 @@ def choose_signals(epoch: Epoch) -> dict[int, Signals]:
     phaseless = False
     for new in sorted(epoch.observations, key=_rank):
         if new.pseudorange_m is not None and abs(new.pseudorange_m) < _MAX_PSEUDORANGE_M:
+            if new.attribute == "A" and new.band is Band.L2OC:  # No open message has its delay.
+                continue
             kept = chosen.setdefault(new.slot, {}).setdefault(new.band, new)
             phaseless |= kept.phase_cycles is None
     for other in epoch.observations if phaseless else ():

@@ -23,7 +23,7 @@ from glorx.solution.options import Mode, SolverOptions
 from glorx.solution.range_biases import RangeBiases
 from glorx.solution.ranging import Range, RangeBuilder
 from glorx.solution.signal_delays import Joined, Joiner
-from glorx.solution.signals import FDMA_PAIR, Bands
+from glorx.solution.signals import FDMA_PAIR, L1, Bands
 from glorx.solution.uncertainty import ErrorEstimator
 from glorx.solution.velocity import VelocityEstimator
 from glorx.timescales import GpsTime
@@ -125,7 +125,8 @@ class Solver:
         advances_mps = ionosphere_rates_mps(self._ionosphere_model, time, site, ranges)
         motion = self._velocity.solve(ranges, adjustment, advances_mps)
         velocity_mps, clock_rate = motion or (None, None)
-        clock_s = adjustment.clock_m / SPEED_OF_LIGHT_MPS
+        to_l1_m = joined.delays_m.get((*bands, L1), 0.0)  # Time must not step with the main kind.
+        clock_s = (adjustment.clock_m + to_l1_m) / SPEED_OF_LIGHT_MPS
         sigma_enu_m = self._errors.sigma_enu_m(adjustment, biases_m, site)
         protection_m, checked = None, False
         if adjustment.redundancy and not adjustment.height_held:

@@ -158,9 +158,10 @@ def test_the_antenna_offset_meets_fdmas_antenna(records):
 def test_real_l1oc_records_make_sense_when_their_bits_are_read_anew(records):
     """Their writer read L1OC's types 11 and 12 as L3OC's, whose header is 7 bits longer."""
     wrong, right, leaps = records[26, Band.L1OC, 15], records[26, Band.L3, 15], LeapSeconds.iers()
-    words = dict(ephemeris_words(wrong, leaps))
+    misread = ephemeris_words(wrong, leaps)
+    words = dict(misread)
     for kind in 11, 12:
-        bits = CdmaString.of(Band.L3, {**words, "type": kind}).bits >> 24 + 219 - 184
+        bits = CdmaString.of(Band.L3, {**misread, "type": kind}).bits >> 24 + 219 - 184
         string = CdmaString(Band.L1OC, kind << 232 | bits % 2**184 << 16, 250)
         words |= string.words()
     mended = ephemeris_from_words(Band.L1OC, words, wrong.toe, leaps)

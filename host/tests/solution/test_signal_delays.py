@@ -112,6 +112,12 @@ def test_the_delay_is_given_and_the_clock_stays_that_of_l1():
     assert sky(0).clock_error_m(fix) == pytest.approx(0, abs=0.05)
 
 
+def test_the_clock_is_l1s_where_l1oc_is_the_main_signal():
+    fix = sky(0).solve({L1: slice(2), L1OC: ALL})
+    assert fix.method == "L1OC+L1"
+    assert sky(0).clock_error_m(fix) == pytest.approx(0, abs=0.05)
+
+
 def test_a_second_signal_adds_no_satellite():
     assert not sky(0).solve({L1: slice(4), L1OC: slice(4)}).checked
     assert sky(0).solve({L1: slice(3), L1OC: slice(3)}).reason == Obstacle.TOO_FEW_SATELLITES

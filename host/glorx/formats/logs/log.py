@@ -151,7 +151,8 @@ class ReceiverLog:
             day = self._date(near)
             stations = self._rtcm.stations(day)
             start = stations[0][0]
-            nearest_last = sorted(ephemerides, key=lambda e: abs(e.toe - start), reverse=True)
+            tuned = (e for e in ephemerides if e.channel is not None)
+            nearest_last = sorted(tuned, key=lambda e: abs(e.toe - start), reverse=True)
             epochs = list(self._rtcm.epochs(day, {e.slot: e.channel for e in nearest_last}))
         return ObservationFile(self.path, _RINEX_VERSION, stations, epochs) if epochs else None
 

@@ -38,6 +38,7 @@ class NavigationWriter:
         self._version, self._leaps, self._klobuchar = version, leaps, klobuchar
         self._is_labelled = version is RinexVersion.V4
         self._messages = sorted({MESSAGES[band] for band in bands}) or [Band.L1]
+        self._offsets_written: tuple[object, ...] = ()
 
     def header(self, time_words: TimeWords | None = None, time: GpsTime | None = None) -> str:
         """It can be renewed in place when the time words, or the time, have become known."""
@@ -67,9 +68,10 @@ class NavigationWriter:
         return "> ION G   LNAV\n" + number_lines(first, [values[:3], values[3:7], values[7:]])
 
     def time_offsets(self, words: TimeWords) -> str:
-        """The same for tau_c and tau_GPS."""
-        if not self._is_labelled:
+        """The same for tau_c and tau_GPS, once a day. Satellites differ a little in them."""
+        if not self._is_labelled or (words.day, *corrections_s(words)) == self._offsets_written:
             return ""
+        self._offsets_written = words.day, *corrections_s(words)
         reference = GlonassTime.from_day(words.day).to_gps(self._leaps)
         message = "FDMA" if self._messages[0].is_fdma else "LXOC"
         date = date_fields(reference.to_utc(self._leaps).calendar())

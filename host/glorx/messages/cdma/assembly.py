@@ -46,11 +46,12 @@ class Assembler:
 
     def __init__(self, store: NavigationStore, band: Band) -> None:
         self._store, self._band = store, band
+        self._is_sure = LAYOUTS[band].is_sure
         self._latest: dict[int, tuple[GpsTime, Words]] = {}
         """By type."""
         self._packet: tuple[GpsTime, Words] | None = None
         """The words of the latest types 10 to 12 that came in a row, and when they began."""
-        self._unconfirmed: Ephemeris | None = None
+        self._last_given: Ephemeris | None = None
 
     def add(self, words: Words, time: GpsTime) -> None:
         string_type = int(words["type"])
@@ -59,9 +60,9 @@ class Assembler:
             self._take_valid(words, time)
         if string_type == EPHEMERIS_TYPES[-1] and (packet := self._whole_packet()):
             self._packet = packet
-            self._give_ephemeris(*packet, is_heard_anew=True)
-        elif string_type in (YAW_TURN, *LONG_TERM_TYPES) and self._packet:
-            self._give_ephemeris(*self._packet, is_heard_anew=False)
+            self._give_ephemeris(*packet)
+        elif string_type in (YAW_TURN, *LONG_TERM_TYPES) and self._packet and self._is_sure:
+            self._give_ephemeris(*self._packet)
 
     def _take_valid(self, words: Words, time: GpsTime) -> None:
         store, today = self._store, time.to_glonass(self._store.leaps).day
@@ -85,15 +86,13 @@ class Assembler:
             words[flag] = any(part[flag] for _, part in parts)
         return (start, words) if words["slot"] and dated_start({**words, **parts[0][1]}) else None
 
-    def _give_ephemeris(self, start: GpsTime, words: Words, is_heard_anew: bool) -> None:
+    def _give_ephemeris(self, start: GpsTime, words: Words) -> None:
+        """Behind a short CRC, only an ephemeris that is heard twice is confirmed."""
         store = self._store
         words = {**self._additions(start, words["tb_s"]), **words}
         ephemeris = records.ephemeris_from_words(self._band, words, start, store.leaps)
-        timeless = replace(ephemeris, frame_time=None)
-        is_repeat = is_heard_anew and timeless == self._unconfirmed
-        if is_heard_anew:
-            self._unconfirmed = timeless
-        store.add_ephemeris(ephemeris, confirmed=is_repeat or LAYOUTS[self._band].is_sure)
+        earlier, self._last_given = self._last_given, replace(ephemeris, frame_time=None)
+        store.add_ephemeris(ephemeris, confirmed=self._is_sure or earlier == self._last_given)
         if not words["invalid"]:
             today = start.to_glonass(store.leaps).day
             store.add_cdma_time_words(TimeWords(today, words["tau_c_s"], words["tau_gps_s"]))
