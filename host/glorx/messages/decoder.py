@@ -67,14 +67,18 @@ class Decoder:
         return self._assembler.clock.time(symbol)
 
     def assume(self, slot: int, symbol: int, time: GpsTime) -> None:
-        self._assembler.slot = slot
-        clock = self._assembler.clock
-        clock.set(symbol, time)
-        if self.mark is None:
-            assert clock.frame_symbol is not None
+        minute = symbol - round(time.to_glonass(self._store.leaps).second * SYMBOLS_PER_S)
+        if self.boundary is None or (minute - self.boundary) % STRING_SYMBOLS:
+            if self.mark:
+                self._store.doubt(
+                    self._channel, "a time from elsewhere does not fit the time marks"
+                )
+                return
             now = symbol if self._end is None else self._end
-            self.boundary = now - (now - clock.frame_symbol) % STRING_SYMBOLS
+            self.boundary = now - (now - minute) % STRING_SYMBOLS
             self._next_mark = self.boundary + DATA_SYMBOLS
+        self._assembler.slot = slot
+        self._assembler.clock.set(symbol, time)
 
     def predict(self, start: int) -> NDArray[np.int8]:
         aligned = self.boundary is not None and (start - self.boundary) % STRING_SYMBOLS == 0
@@ -127,8 +131,10 @@ class Decoder:
 
     def _check_mark(self, due: int) -> None:
         self._next_mark = due + STRING_SYMBOLS
-        likeness = float(marks.likeness(self._window(due, MARK_SYMBOLS))[0])
-        self._search.discount(likeness)
+        symbols, likeness = self._window(due, MARK_SYMBOLS), 0.0
+        if np.count_nonzero(symbols):
+            likeness = float(marks.likeness(symbols)[0])
+            self._search.discount(likeness)
         self._searching = not abs(likeness) >= marks.EXPECTED
         if not self._searching:
             self.mark = Mark(due, 1 if likeness > 0 else -1)

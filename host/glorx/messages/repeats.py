@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import lru_cache
 
-from glorx.messages.soft import Reading, SoftString
+from glorx.messages.soft import CERTAIN, Reading, SoftString
 from glorx.messages.symbols import FRAME_SYMBOLS, STRING_SYMBOLS
 from glorx.messages.words import (
     FRAME_S,
@@ -50,7 +50,10 @@ class Repeats:
         return self._copies.get(start - _lags(number)[0] * FRAME_SYMBOLS)
 
     def read(self, start: int, number: int, second: int | None, enough: float) -> Reading | None:
-        """From the fewest copies that bring the odds below `enough`. `second` is tk, if known."""
+        """From two copies if their odds are below `enough`, or else from more, if that is certain.
+
+        `second` is the frame's tk, if known.
+        """
         copies = [self._copies[start]]
         guess = copies[0].reading.string
         if second is None and number == string_number(guess) == 1:
@@ -61,7 +64,7 @@ class Repeats:
             if not all(copy.fits(reading.string) for copy in trial):
                 continue
             copies = trial
-            if reading.odds < enough:
+            if reading.odds < (enough if len(copies) == 2 else CERTAIN):
                 return reading if _is_as_supposed(reading.string, number, second) else None
         return None
 

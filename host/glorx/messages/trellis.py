@@ -56,9 +56,10 @@ def weigh_strings(llrs: Array, means: Array, allowed: Array) -> tuple[float, NDA
     `allowed[i, value]` is 1 if bit `i` of the string may have that value, and otherwise 0.
     """
     heard, t = _likelihoods(llrs, means), _TRANSITIONS
-    forward, moved = np.zeros((STRING_BITS, 3, _SYNDROMES)), np.empty((3, _SYNDROMES))
-    for state in range(3):
-        forward[0, state, 0] = _START[state] * heard[0, state]
+    forward, moved = np.empty((STRING_BITS, 3, _SYNDROMES)), np.empty((3, _SYNDROMES))
+    for k in range(3):
+        for s in range(_SYNDROMES):
+            forward[0, k, s] = 0.0 if s else _START[k] * heard[0, k]
     for i in range(1, STRING_BITS):
         old, new = forward[i - 1], forward[i]
         for k in range(3):

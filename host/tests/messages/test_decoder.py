@@ -371,6 +371,16 @@ def test_the_signal_overrules_a_wrong_assumption():
     assert feed(decoder, STEADY.symbols, 200, 9000, STEADY.start).slot == 3
 
 
+def test_an_assumption_that_does_not_fit_the_marks_is_refused():
+    store, decoder = receiver()
+    decoder.push(0, noisy(STEADY.symbols[:3000], 16))
+    decoder.assume(3, 2990, STEADY.start + 29.92)
+    assert (decoder.slot, decoder.transmit_time(0)) == (None, None)
+    assert "does not fit the time marks" in store.take_news().doubts[-1]
+    decoder.assume(3, 2990, STEADY.start + 29.9)
+    assert (decoder.slot, decoder.transmit_time(0)) == (3, STEADY.start)
+
+
 def test_a_preloaded_ephemeris_is_news_once_it_is_used_and_only_once():
     (heard,) = _store_after(STEADY.symbols).orbits
     store, decoder = receiver()
