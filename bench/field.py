@@ -136,10 +136,13 @@ class Outcome:
         return fix.site.to_enu @ (fix.position_m - CLEAN_MEAN_M) - moved_m
 
     def time_errors_s(self) -> Iterator[float]:
-        """Each fix's time, less the true time of the sample at which it was taken."""
+        """Each fix's time, less the true time of the sample at which it was taken.
+
+        A coarse-time fix comes before the receiver's clock is set, and is not among them.
+        """
         rate_hz = self.sky.rate_hz
         for update in self.updates:
-            for epoch, fix in update.epochs:
+            for epoch, fix in update.epochs if update.origin else ():
                 if isinstance(fix, Fix) and abs(fix.clock_s) < 1e-3:  # or the origin has jumped
                     t_s = epoch.time - update.origin
                     for gap in self.gaps:

@@ -70,6 +70,8 @@ class Case:
     time_error_s: float = 0.0
     """Beyond the tolerance, so that the orbits are those of another time."""
     other_year: bool = False
+    period_s: float = CODE_PERIOD_S
+    """A running receiver knows the symbol edges too."""
 
 
 CASES = {
@@ -92,11 +94,16 @@ CASES = {
     "four and a false detection": Case(4, false_detections=1),
     "all, one range 300 m off": Case(range_fault_m=300),
     "six, one range 300 m off": Case(6, range_fault_m=300),
+    "five, symbol edges known": Case(5, period_s=0.01),
+    "five, symbol edges known, at 250 m/s": Case(5, speed_mps=250, period_s=0.01),
     "five, time an hour off": Case(5, time_error_s=3600),
     "six, orbits of another year": Case(6, other_year=True),
     "five, orbits of the day before": Case(5, time_error_s=-SIDEREAL_DAY_S),
     "all, orbits of the day before": Case(time_error_s=-SIDEREAL_DAY_S),
     "six, orbits of the day before, the day only": Case(6, day=True, time_error_s=-DAY_S),
+    "five, orbits of the day before, symbol edges known": Case(
+        5, time_error_s=-SIDEREAL_DAY_S, period_s=0.01
+    ),
     "six, SP3 of the day before": Case(6, precise=True, time_error_s=-SIDEREAL_DAY_S),
     "all, SP3 of the day before": Case(precise=True, time_error_s=-SIDEREAL_DAY_S),
 }
@@ -145,16 +152,14 @@ class Station:
     def can_try(self, case: Case) -> bool:
         return self.has_precise or not (case.precise or case.time_error_s < -DAY_S / 2)
 
-    def trial(
-        self, case: Case, rng: np.random.Generator, period_s: float = CODE_PERIOD_S
-    ) -> Outcome:
+    def trial(self, case: Case, rng: np.random.Generator) -> Outcome:
         sightings: list[Sighting] = []
         while len(sightings) < (5 if case.satellites == 99 else case.satellites):
             epoch = self.epochs[rng.integers(len(self.epochs))]
-            sightings = self.sightings(epoch, case, rng, period_s)
-        sightings += self._false(sightings, case.false_detections, rng, period_s)
+            sightings = self.sightings(epoch, case, rng)
+        sightings += self._false(sightings, case, rng)
         orbits, clues = self._knowledge(epoch.time, case, rng)
-        match = run_to_end(search(sightings, period_s, orbits, SLOTS, clues))
+        match = run_to_end(search(sightings, case.period_s, orbits, SLOTS, clues))
         if isinstance(match, Refusal):
             return Outcome(match)
         options = replace(SOLVER, precise_orbits=case.precise)
@@ -164,9 +169,7 @@ class Station:
         errors = *self.site.to_enu @ (fix.position_m - self.site.position_m), fix.time - epoch.time
         return Outcome("", errors, (*fix.sigma_enu_m, fix.sigma_time_s), fix.checked)
 
-    def sightings(
-        self, epoch: Epoch, case: Case, rng: np.random.Generator, period_s: float
-    ) -> list[Sighting]:
+    def sightings(self, epoch: Epoch, case: Case, rng: np.random.Generator) -> list[Sighting]:
         """Those with no Doppler in the file get the one that the orbits give."""
         heading = rng.uniform(0, math.tau)
         velocity_mps = case.speed_mps * np.array([math.sin(heading), math.cos(heading), 0.02])
@@ -184,7 +187,7 @@ class Station:
             range_m = (
                 o.pseudorange_m + rng.normal(0, SIGMA_M) + case.range_fault_m * (not sightings)
             )
-            sent_s = (bias_s - range_m / SPEED_OF_LIGHT_MPS) % period_s
+            sent_s = (bias_s - range_m / SPEED_OF_LIGHT_MPS) % case.period_s
             doppler_hz = rng.normal(-rate_mps / Band.L1.wavelength_m(state.channel), SIGMA_HZ)
             sightings.append(
                 Sighting(Band.L1, state.channel, sent_s, SIGMA_M, doppler_hz, SIGMA_HZ, 42.0)
@@ -192,19 +195,17 @@ class Station:
         return sightings[: case.satellites]
 
     @staticmethod
-    def _false(
-        true: list[Sighting], count: int, rng: np.random.Generator, period_s: float
-    ) -> list[Sighting]:
+    def _false(true: list[Sighting], case: Case, rng: np.random.Generator) -> list[Sighting]:
         free = sorted(set(FDMA_CHANNELS) - {s.channel for s in true})
         middle_hz = np.mean([s.doppler_hz for s in true])
         return [
             replace(
                 true[0],
                 channel=channel,
-                sent_s=rng.uniform(0, period_s),
+                sent_s=rng.uniform(0, case.period_s),
                 doppler_hz=middle_hz + rng.uniform(-4e3, 4e3),
             )
-            for channel in rng.permutation(free)[:count].tolist()
+            for channel in rng.permutation(free)[: case.false_detections].tolist()
         ]
 
     def _knowledge(

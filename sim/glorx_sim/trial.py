@@ -100,7 +100,7 @@ class Trial:
         rows, origin = defaultdict(list), None
         for update in self.updates:
             for epoch, fix in update.epochs:
-                if isinstance(fix, Fix):
+                if isinstance(fix, Fix) and not fix.is_coarse:
                     now = epoch.time - self.truth.t_s(fix.time)
                     origin = origin + round(now - origin, 3) if origin else now  # It may jump.
                 for seen in epoch.observations:

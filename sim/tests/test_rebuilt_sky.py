@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pymap3d
 import pytest
+from bench.field import LOGGER_BEHIND_S
 from bench.rebuilt import LOG, LOGGED_PLACE, TOOL, Sky, table
 
 from glorx import api
@@ -148,7 +149,15 @@ def test_warm_start(sky, out, glorx, tmp_path, start):
     glorx("run", sky.meta, "--seconds", 6, "--out", tmp_path, "--warm", out / start[0], *start[1:])
     accuracy = sky.accuracy(tmp_path)
     print(accuracy)
-    assert 0 < accuracy.first_fix_s <= 5 and accuracy.mean_error_m < 7
+    assert 0 < accuracy.first_fix_s <= 0.5 and accuracy.mean_error_m < 7
+
+
+def test_locate_from_100_ms(sky, shared):
+    with api.open_recording(sky.meta) as recording:
+        fix = api.locate(recording, shared(LOG), time="2023-09-19T11:26", seconds=0.1)
+    assert np.linalg.norm(pymap3d.ecef2enu(*fix.position_m, *LOGGED_PLACE)) < 30 and fix.checked
+    late_s = fix.time - UtcTime.parse(sky.start).to_gps() - LOGGER_BEHIND_S
+    assert abs(late_s) < 4 * fix.sigma_time_s
 
 
 def test_the_api_starts_warm_from_a_daily_file_given_the_time(sky, out, tmp_path):

@@ -30,7 +30,8 @@ def nmea_sentences(
 ) -> str:
     """Without a fix there are a void GGA and RMC, and GSV. None means no time either.
 
-    A coarse-time fix has no ZDA, from which clocks are set.
+    A coarse-time fix has no ZDA, from which clocks are set. Those `heard` have no slots yet, and
+    would be listed twice.
     """
     clock = date = ""
     if result:
@@ -50,7 +51,7 @@ def nmea_sentences(
             f"RMC,{clock},A,{place},{_motion(result)},{date},,,A,V",
             f"GSA,A,{result.dimensions},{','.join(ids[:_GSA_FIELDS])},"
             f"{dop.position:.1f},{dop.horizontal:.1f},{dop.vertical:.1f},{_SYSTEM_ID}",
-            *_in_view(result.satellites, heard),
+            *_in_view(result.satellites, () if result.is_coarse else heard),
             f"GST,{clock},{_errors(result)}",
         ]
         if not result.is_coarse:

@@ -24,7 +24,7 @@ def fix_row(utc: str, fix: Fix) -> str:
         str(len(fix.used)),
         *(f"{value:.3f}" for value in fix.sigma_enu_m),
         f"{fix.dop.position:.2f},{fix.dop.horizontal:.2f},{fix.dop.vertical:.2f}",
-        "" if fix.is_coarse else f"{fix.clock_s:.10f}",
+        f"{fix.clock_s:.10f}",
         _optional(fix.clock_rate and fix.clock_rate * 1e6, ".5f"),
         fix.method,
         " ".join(f"R{slot:02}" for slot in fix.excluded),

@@ -63,7 +63,8 @@ class Results:
 
     def add_epoch(self, epoch: Epoch, result: Fix | NoFix, heard: Sequence[Heard] = ()) -> None:
         fix = result if isinstance(result, Fix) else None
-        self._measurements.add_epoch(epoch, self._station, fix)
+        if not (fix and fix.is_coarse):  # It is too rough for a base station's position.
+            self._measurements.add_epoch(epoch, self._station, fix)
         self._fixes.add(result, self._time_words, heard)
 
     def add_timeless_second(self, heard: Sequence[Heard]) -> None:

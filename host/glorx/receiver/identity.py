@@ -2,20 +2,27 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from weakref import WeakSet
 
 from glorx.messages.store import NavigationStore
-from glorx.receiver.identify import MIN_SATELLITES, TOLERANCE_S, Sighting, identify
+from glorx.messages.words import FRAME_S
 from glorx.receiver.track import Track
 from glorx.receiver.tracking.loops import Reading
 from glorx.receiver.tracking.periods import PERIODS_PER_SYMBOL
-from glorx.signals.bands import CODE_PERIOD_S
+from glorx.signals.bands import CODE_PERIOD_S, SPEED_OF_LIGHT_MPS
+from glorx.signals.names import satellite_name
+from glorx.solution import Fix
+from glorx.solution.geometry import lines_of_sight, range_rates_mps
 from glorx.timescales import GpsTime
 
 _SAME_SATELLITE_PERIODS = 0.01
 """3 km: far more than the ionosphere and two front ends put between the bands."""
 _SAME_SATELLITE_MPS = 3.0
 """Room for young loops. Four pairs of satellites in a million are this alike and within 3 km."""
+_FORETOLD_PERIODS, _FORETOLD_MPS = 0.002, 15.0
+"""600 m and 80 Hz: room for a poor fix and a weak track. One false lock in 100,000 is so near."""
+_LOWEST_SINE = math.sin(math.radians(-8))
+"""An aircraft's horizon."""
 
 log = logging.getLogger(__name__)
 
@@ -28,12 +35,12 @@ def share_between_bands(readings: dict[Track, Reading]) -> None:
         if track.band.is_fdma and time and track.decoder.slot:
             known[track.number] = track.decoder.slot, reading.epoch, time
     for track, reading in readings.items():
-        if track.band.is_fdma and track.number in known and not _is_identified(track, reading):
+        if track.band.is_fdma and track.number in known and not is_identified(track, reading):
             slot, epoch, time = known[track.number]
             apart = (reading.epoch - epoch) / PERIODS_PER_SYMBOL
             if abs(apart - round(apart)) * PERIODS_PER_SYMBOL < _SAME_SATELLITE_PERIODS:
                 track.assume(slot, reading.epoch, time)
-        elif not track.band.signal.symbol_ms and not _is_identified(track, reading):
+        elif not track.band.signal.symbol_ms and not is_identified(track, reading):
             _identify_pilot(track, readings)
 
 
@@ -60,62 +67,56 @@ def _speed_mps(track: Track, reading: Reading) -> float:
     return reading.doppler_hz * wavelength_m + track.loops.code_drift_mps
 
 
-def _is_identified(track: Track, reading: Reading) -> bool:
+def is_identified(track: Track, reading: Reading) -> bool:
     return bool(track.decoder.slot and track.transmit_time(reading.epoch))
 
 
-class WarmStart:
-    """Matches what one string of each satellite says against the orbits in the store."""
+class Namer:
+    """Gives an FDMA track its slot and time from a fix, so that a weak one needs no string."""
 
-    def __init__(self, store: NavigationStore, start: GpsTime) -> None:
-        """`start` is roughly the time of the first sample."""
-        self._store, self._start = store, start
-        self._tried: set[int] = set()
-        self.succeeded = False
+    def __init__(self, store: NavigationStore) -> None:
+        self._store = store
+        self._named: WeakSet[Track] = WeakSet()
+        """A track is named once. If its strings then contradict that, they have the last word."""
 
-    def try_again(self) -> None:
-        """The same channels are worth another attempt."""
-        self._tried = set()
+    def name(self, readings: dict[Track, Reading], fix: Fix) -> None:
+        """The readings are those of the fix's epoch."""
+        for track, reading in readings.items():
+            if not track.band.is_fdma or track in self._named or is_identified(track, reading):
+                continue
+            slots = [track.decoder.slot] if track.decoder.slot else self._store.orbits.slots
+            fitting = {s: sent for s in slots if (sent := self._sent(s, track, reading, fix))}
+            if len(fitting) == 1:
+                slot, sent = fitting.popitem()
+                log.debug("%s: by the fix it is %s", track.name, satellite_name(slot))
+                track.assume(slot, reading.epoch, sent)
+                self._named.add(track)
 
-    def attempt(self, readings: dict[Track, Reading], time_s: float) -> None:
-        """Once for each set of channels that has a signal still unknown."""
-        sightings = dict(self._sightings(readings))
-        channels = {track.number for track in sightings}
-        if channels == self._tried or all(_is_identified(t, readings[t]) for t in sightings):
-            return
-        self._tried = channels
-        found = identify(list(sightings.values()), self._store, self._start + time_s) or {}
-        log.debug("%.1f s: stored orbits identify %d of %d", time_s, len(found), len(channels))
-        self.succeeded |= bool(found)
-        for track in sightings:
-            identity, reading = found.get(track.number), readings[track]
-            if identity and not _is_identified(track, reading):
-                track.assume(identity.slot, reading.epoch, identity.transmit_time)
+    def _sent(self, slot: int, track: Track, reading: Reading, fix: Fix) -> GpsTime | None:
+        """The track's transmit time, if all that it shows is as this satellite would have it."""
+        state = self._store.state(slot, fix.time)
+        if state is None or state.channel != track.number:
+            return None
+        range_m, direction = lines_of_sight(state.position_m, fix.position_m)
+        rate_mps = float(range_rates_mps(state.velocity_mps, direction, fix.position_m))
+        travel_s = float(range_m) / (SPEED_OF_LIGHT_MPS + rate_mps)
+        sent = fix.time + (state.clock_s - travel_s)
+        periods = math.remainder(sent.fraction / CODE_PERIOD_S - reading.epoch, PERIODS_PER_SYMBOL)
+        if abs(periods) > _FORETOLD_PERIODS or direction @ fix.site.to_enu[2] < _LOWEST_SINE:
+            return None
+        if fix.velocity_mps is not None and fix.clock_rate is not None:
+            rate_mps += SPEED_OF_LIGHT_MPS * fix.clock_rate - direction @ fix.velocity_mps
+            wavelength_m = track.band.wavelength_m(track.number)
+            if abs(reading.doppler_hz * wavelength_m + rate_mps) > _FORETOLD_MPS:
+                return None
+        sent -= periods * CODE_PERIOD_S
+        return None if self._is_denied(track, reading, sent) else sent
 
-    def obstacle(self, origin: GpsTime | None) -> str:
-        """Why it has not succeeded. `origin` is the first sample's time, if strings have told."""
-        said = self._start.utc_isoformat(digits=0)
-        if origin and abs(origin - self._start) > TOLERANCE_S:
-            return f"the samples begin at {origin.utc_isoformat(digits=0)}, not near {said}"
-        if len(self._tried) < MIN_SATELLITES:
-            return f"it needs strings from {MIN_SATELLITES} satellites, and had {len(self._tried)}"
-        near = {e.channel for e in self._store.orbits if abs(e.toe - self._start) < 2 * TOLERANCE_S}
-        if len(known := near & self._tried) < MIN_SATELLITES:
-            return (
-                f"only {len(known)} of the {len(self._tried)} satellites have an orbit for {said}"
-            )
-        return (
-            f"the orbits fit the sky at no one time within 20 minutes of {said}. "
-            "Give the time of the first sample with --time"
-        )
-
-    @staticmethod
-    def _sightings(readings: dict[Track, Reading]) -> Iterable[tuple[Track, Sighting]]:
-        """One for each channel."""
-        sightings: dict[int, tuple[Track, Sighting]] = {}
-        for track, reading in sorted(readings.items(), key=lambda item: item[0].band):
-            frame_time_s = track.frame_time_s(reading.epoch)
-            if frame_time_s is not None:
-                sighting = Sighting(track.number, frame_time_s, reading.doppler_hz, track.band)
-                sightings.setdefault(track.number, (track, sighting))
-        return sightings.values()
+    def _is_denied(self, track: Track, reading: Reading, sent: GpsTime) -> bool:
+        """By the track's own time marks or strings."""
+        second = sent.to_utc(self._store.leaps).second
+        own_s, cycle_s = track.frame_time_s(reading.epoch), float(FRAME_S)
+        if own_s is None and track.boundary is not None:
+            own_s = (reading.epoch - track.boundary) * CODE_PERIOD_S
+            cycle_s = track.string_periods * CODE_PERIOD_S
+        return own_s is not None and abs(math.remainder(own_s - second, cycle_s)) > CODE_PERIOD_S

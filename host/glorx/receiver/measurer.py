@@ -2,7 +2,7 @@
 
 The clock is the sample counter plus an origin. It is set roughly by the first transmit time, set
 exactly by the first fix, and then left to run. When it is a millisecond off it jumps by one, and
-pseudoranges and phases jump with it.
+pseudoranges and phases jump with it. Before it is set, a warm start gives coarse-time fixes.
 """
 
 import logging
@@ -12,15 +12,17 @@ from dataclasses import dataclass, replace
 from statistics import median_low
 from weakref import WeakKeyDictionary
 
+from glorx.formats.state import SavedState
 from glorx.messages.store import NavigationStore
 from glorx.receiver.continuity.watch import Continuity, Trust
 from glorx.receiver.event_log import EventLog
-from glorx.receiver.identity import WarmStart, share_between_bands
+from glorx.receiver.identity import Namer, share_between_bands
 from glorx.receiver.options import ReceiverOptions
 from glorx.receiver.spoofing import SpoofingWatch
 from glorx.receiver.timing.utc_clock import UtcClock
 from glorx.receiver.track import SETTLE_S, Track
 from glorx.receiver.tracking.loops import Reading
+from glorx.receiver.warm_start import WarmStart
 from glorx.signals.bands import SPEED_OF_LIGHT_MPS
 from glorx.signals.events import EventKind
 from glorx.signals.names import satellite_name
@@ -70,15 +72,18 @@ class Measurer:
         self._store, self._options, self._events, self._spoofing = store, options, events, spoofing
         self._clock = clock
         self._solver = self._new_solver()
-        start = options.warm and options.warm.time
-        self._warm = self._users_warm = WarmStart(store, start) if start else None
+        self._last: Fix | None = None
+        self._warm = self._users_warm = self._new_warm_start()
+        self._namer = Namer(store)
+        self._coarse_origin: GpsTime | None = None
+        self._gives_coarse = True
+        """Until the clock is first set."""
         self._is_exact = False
         self._jumps = 0
         self._set_fraction_s = 0.0
         """The origin's fraction of a second, before any jumps."""
         self._breaks = 0
         self._done = GpsTime(0)
-        self._last: Fix | None = None
         self._arcs: WeakKeyDictionary[Track, _Arc] = WeakKeyDictionary()
 
     @property
@@ -93,8 +98,13 @@ class Measurer:
         if continuity.breaks != self._breaks:
             self._breaks = continuity.breaks
             self._lose_time()
-        if self._origin is None and any(track.decoder.strings_decoded for track in tracks):
+        if self._warm:
+            readings = self._read(tracks, 0, time_s - SETTLE_S)
+            self._warm.step(_sharp(readings), time_s - SETTLE_S, self._origin)
+        if self._origin is None and any(track.transmit_time(0) for track in tracks):
             self._set_roughly(self._read(tracks, 0, time_s - SETTLE_S), time_s - SETTLE_S)
+        if self._gives_coarse and continuity.trust(time_s) is Trust.SURE:
+            yield from self._measure_coarsely(tracks, time_s)
         if self._origin or time_s > _WARM_PATIENCE_S:
             self.finish(time_s)
         while (origin := self._origin) is not None:
@@ -115,7 +125,32 @@ class Measurer:
                 self._set(origin - fix.clock_s, exact=True)
                 continue
             self._done = time
-            yield epoch, self._solve(epoch, origin, trust)
+            result = self._solve(epoch, origin, trust)
+            if isinstance(result, Fix):
+                self._warm = None
+                if trust is Trust.SURE:
+                    self._namer.name(readings, result)
+            elif self._last:
+                self._warm = self._warm or self._new_warm_start()
+            yield epoch, result
+
+    def _measure_coarsely(
+        self, tracks: Collection[Track], time_s: float
+    ) -> Iterator[tuple[Epoch, Fix]]:
+        """The first as soon as it can be made, and the rest at the whole seconds that it gives."""
+        at_s, origin = time_s - SETTLE_S, self._coarse_origin
+        if origin:
+            second = GpsTime((origin + at_s).seconds)
+            at_s = second - origin
+            if second <= self._done or time_s - at_s > _REACH_S:
+                return
+        if self._warm and self._warm.has_answer:
+            readings = _sharp(self._read(tracks, 0, at_s))
+            if fix := self._warm.fix(readings, at_s, self._options):
+                self._coarse_origin = origin = origin or fix.time - at_s
+                self._done = GpsTime((origin + at_s).rounded(3).seconds)
+                self._tell(fix, at_s)
+                yield Epoch(fix.time, ()), self._spoofing.judge(fix, at_s, 0.0)
 
     def finish(self, time_s: float) -> None:
         """Say why the user's warm start has not worked, if it has not."""
@@ -156,25 +191,30 @@ class Measurer:
     def _new_solver(self) -> Solver:
         return Solver(self._store, self._options.solver, ionosphere=self._options.ionosphere)
 
+    def _new_warm_start(self) -> WarmStart | None:
+        saved = self._options.warm or SavedState()
+        start = self._origin or saved.time
+        near_m = tuple(self._last.position_m.tolist()) if self._last else saved.position_m
+        return WarmStart(self._store, start, near_m) if start else None
+
     def _lose_time(self) -> None:
         """If the gap cannot be bridged, the orbits known so far make a warm start."""
-        start = self._origin or (self._options.warm and self._options.warm.time)
-        if start and (self._origin or not self._users_warm):
-            self._warm = WarmStart(self._store, start)
+        if self._origin:
+            self._warm = self._new_warm_start()
         elif self._warm:
-            self._warm.try_again()
+            self._warm.start_again()
+        self._coarse_origin = None
         self._set(None, exact=False)
 
     def _read(self, tracks: Collection[Track], second: int, after_s: float) -> dict[Track, Reading]:
         readings = {t: reading for t in tracks if (reading := t.loops.read(after_s, second))}
-        if self._warm:
-            self._warm.attempt(readings, second + after_s)
         share_between_bands(readings)
         return readings
 
     def _set(self, origin: GpsTime | None, exact: bool) -> None:
         log.debug("the first sample is at %s, %s", origin, "exactly" if exact else "roughly")
         self._events.origin, self._is_exact, self._jumps = origin, exact, 0
+        self._gives_coarse &= origin is None
         self._set_fraction_s = origin.fraction if origin else 0.0
         self._arcs.clear()
         self._spoofing.forget_clock()
@@ -202,8 +242,7 @@ class Measurer:
         sent = track.transmit_time(reading.epoch)
         if not sent or not decoder.slot or abs(time - sent - TRAVEL_S) > 2 * TRAVEL_SPREAD_S:
             return None
-        vague = reading.sigma_m > _WORST_SIGMA_CHIPS * SPEED_OF_LIGHT_MPS * band.peak_s
-        if vague:
+        if _is_vague(track, reading):
             log.debug("%s: too vague to use", track.name)
             return None
         phase, slipped = self._phase(track, reading, time - sent)
@@ -239,3 +278,11 @@ class Measurer:
         cycles = math.floor(carrier_hz * travel_s - phase)
         self._arcs[track] = _Arc(track.loops.slips, polarity, cycles)
         return phase + cycles, True
+
+
+def _is_vague(track: Track, reading: Reading) -> bool:
+    return reading.sigma_m > _WORST_SIGMA_CHIPS * SPEED_OF_LIGHT_MPS * track.band.peak_s
+
+
+def _sharp(readings: dict[Track, Reading]) -> dict[Track, Reading]:
+    return {track: r for track, r in readings.items() if not _is_vague(track, r)}

@@ -143,7 +143,7 @@ class SpoofingWatch:
 
     def _watch_clock(self, fix: Fix, time_s: float, clock_s: float) -> None:
         """A tuner that is off makes a steady miss, so only a change of the miss counts."""
-        if fix.clock_rate is None:
+        if fix.clock_rate is None or fix.is_coarse:
             return
         last, self._clock = self._clock, (time_s, clock_s, fix.clock_rate)
         if last is None or time_s - last[0] > 1.5:

@@ -84,14 +84,13 @@ class Beam:
         ranks = self._rates_mps.argsort().argsort()
         self._order = np.argsort(np.minimum(ranks, len(ranks) - 0.5 - ranks)).tolist()
 
-    def search(self, cells: Hypotheses, sigmas: Array) -> tuple[Hypotheses, Array]:
-        """Those with five ranges or more, and their log odds. `sigmas` are a cell's extent."""
+    def search(self, cells: Hypotheses, sigmas: Array) -> tuple[Hypotheses, Array, Array]:
+        """Those with five ranges or more, rated as by `_polish`. `sigmas` are a cell's extent."""
         named = self._name(cells, sigmas)
         named, odds, covariance = self._polish(named, sigmas)
         kept = _best(odds, _WIDTH, _HOPELESS_LOG_ODDS)
         whole = self._count_periods(named.take(kept), odds[kept], covariance[kept])
-        whole, odds, _ = self._polish(whole, sigmas)
-        return whole, odds
+        return self._polish(whole, sigmas)
 
     def _name(self, cells: Hypotheses, sigmas: Array) -> Hypotheses:
         """Give each sighting a satellite, by its channel and its Doppler."""

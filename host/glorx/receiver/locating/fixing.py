@@ -34,4 +34,5 @@ def coarse_fix(
         if (identity := match.identities.get(sighting.channel))
     )
     options = replace(options, mode=Mode.AUTO, learn_biases=False, coarse_time=True)
-    return Solver(orbits, options, ionosphere=ionosphere).solve(Epoch(match.time, observations))
+    result = Solver(orbits, options, ionosphere=ionosphere).solve(Epoch(match.time, observations))
+    return replace(result, clock_s=0.0) if isinstance(result, Fix) else result

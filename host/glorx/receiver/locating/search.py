@@ -111,6 +111,8 @@ class Match:
     """The one reading of the sky. All its times are off by the same whole number of periods."""
 
     time: GpsTime
+    sigma_s: float
+    """Of that error, if each range is good to 25 m."""
     identities: dict[int, Identity]
     """By channel. A sighting that fits no satellite is left out."""
 
@@ -118,6 +120,7 @@ class Match:
 class _Candidate(NamedTuple):
     log_odds: float
     place_m: Array
+    sigma_s: float
     guess: Hypotheses
 
 
@@ -151,16 +154,18 @@ def search(
         return Refusal.NO_ORBITS
 
     beam, candidates = Beam(table, sightings, period_s), list[_Candidate]()
-    for number, piece in enumerate(_pieces(len(sightings), times_s, clues.near_m)):
+    pieces = _pieces(len(sightings), times_s, clues.near_m, may_fly=not table.lacks_channels)
+    for number, piece in enumerate(pieces):
         if number:
             yield
         for cells, sigmas in piece:
-            found, odds = beam.search(cells, sigmas)
+            found, odds, covariance = beam.search(cells, sigmas)
             is_timely = np.abs(found.state[:, TIME] - span_s / 2) <= span_s / 2
             is_full = np.isfinite(found.ranges_m).sum(axis=1) >= needed
             places_m, _ = found.places()
             for n in np.flatnonzero(is_timely & is_full & (odds > 0)):
-                candidates.append(_Candidate(odds[n], places_m[n], found.take(np.array([n]))))
+                guess, sigma_s = found.take(np.array([n])), math.sqrt(covariance[n, TIME, TIME])
+                candidates.append(_Candidate(odds[n], places_m[n], sigma_s, guess))
         if any(candidate.log_odds > math.log(_OVERWHELMING_ODDS) for candidate in candidates):
             break
     best = _choose(candidates)
@@ -176,13 +181,16 @@ def run_to_end(searching: Generator[None, None, Match | Refusal]) -> Match | Ref
 
 
 def _pieces(
-    sightings: int, times_s: Array, near_m: Vector | None
+    sightings: int, times_s: Array, near_m: Vector | None, may_fly: bool
 ) -> Iterator[list[tuple[Hypotheses, Array]]]:
-    """Batches of cells, each with the sigmas of its priors. The likeliest come first."""
+    """Batches of cells, each with the sigmas of its priors. The likeliest come first.
+
+    An aircraft's Dopplers are too far from the satellites' own to name them without channels.
+    """
     regions = [(spread_over_globe(_GLOBE_CELLS), _CELL_SIGMA_M, 1 - _NEAR_PRIOR * bool(near_m))]
     if near_m:
         regions.insert(0, (np.array([near_m]) / math.hypot(*near_m), _NEAR_SIGMA_M, _NEAR_PRIOR))
-    for carriages in _ON_THE_GROUND, _IN_THE_AIR:
+    for carriages in [_ON_THE_GROUND, _IN_THE_AIR] if may_fly else [_ON_THE_GROUND]:
         for first in range(0, len(times_s), _TIMES_AT_ONCE):
             some_s = times_s[first : first + _TIMES_AT_ONCE]
             yield [
@@ -220,7 +228,7 @@ def _sigmas(place_m: float, carriage: _Carriage) -> Array:
     return sigmas
 
 
-def _choose(candidates: list[_Candidate]) -> Hypotheses | Refusal:
+def _choose(candidates: list[_Candidate]) -> _Candidate | Refusal:
     """Neighbouring cells find the same solution, and their odds add up."""
     if not candidates:
         return Refusal.NO_FIT
@@ -230,7 +238,7 @@ def _choose(candidates: list[_Candidate]) -> Hypotheses | Refusal:
     log.debug("the best solution has odds of %.1e, and its rivals %.1e", odds, rivals)
     if odds < ODDS_OVER_CHANCE:
         return Refusal.UNCONVINCING
-    return Refusal.AMBIGUOUS if odds < ODDS_OVER_RIVALS * rivals else best.guess
+    return Refusal.AMBIGUOUS if odds < ODDS_OVER_RIVALS * rivals else best
 
 
 def _agree(a: _Candidate, b: _Candidate) -> bool:
@@ -243,12 +251,13 @@ def _agree(a: _Candidate, b: _Candidate) -> bool:
 
 
 def _match(
-    best: Hypotheses,
+    candidate: _Candidate,
     table: OrbitTable,
     start: GpsTime,
     sightings: Sequence[Sighting],
     period_s: float,
 ) -> Match:
+    best = candidate.guess
     (state,), (rows,) = best.state, best.rows
     (ranges_m,) = predict(table, best, best.rows).ranges_m
     # The reading of a receiver's clock by which the ranges are pseudoranges.
@@ -260,4 +269,4 @@ def _match(
         sent = start + whole * period_s + rest_s
         fits = bool(np.isfinite(best.ranges_m[0, n]))
         identities[sightings[n].channel] = Identity(table.slots[rows[n]], sent, fits)
-    return Match(start + float(state[TIME]), identities)
+    return Match(start + float(state[TIME]), candidate.sigma_s, identities)

@@ -1,0 +1,62 @@
+"""Coarse-time fixes from stations' real ranges, cut to one millisecond."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from bench.locate import CASES, STATIONS, Station, outcomes
+
+from glorx.solution.fix import Obstacle
+
+ANSWERED = [
+    "all satellites",
+    "six",
+    "five, near within 100 km",
+    "six, near 3,000 km off",
+    "six, the day only",
+    "all, SP3",
+    "all, at 250 m/s",
+    "all and two false detections",
+    "all, one range 300 m off",
+    "five, symbol edges known",
+]
+REFUSED = [
+    "four and a false detection",
+    "five, time an hour off",
+    "six, orbits of another year",
+    "all, orbits of the day before",
+    "five, orbits of the day before, symbol edges known",
+    "six, SP3 of the day before",
+]
+
+
+@pytest.fixture(scope="module")
+def station(shared):
+    @cache
+    def load(name):
+        shared(f"data/{STATIONS[name][1]}")
+        return Station(name)
+
+    return load
+
+
+@pytest.mark.parametrize("case", ANSWERED)
+def test_the_one_solution_is_found(station, case):
+    for outcome in outcomes(station("ESBC"), case, 2):
+        assert outcome.refusal in ("", Obstacle.WEAK_GEOMETRY) and not outcome.is_wrong
+        assert not (outcome.checked and case.startswith("five")), "they leave no range to spare"
+
+
+@pytest.mark.parametrize("case", REFUSED)
+def test_there_is_no_answer_where_none_can_be_right(station, case):
+    assert all(outcome.refusal for outcome in outcomes(station("ESBC"), case, 2))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", STATIONS)
+def test_no_wrong_answer_in_hundreds_of_trials(station, name):
+    cases = [title for title, case in CASES.items() if station(name).can_try(case)]
+    found = [outcome for case in cases for outcome in outcomes(station(name), case, 25)]
+    assert len(found) >= 400 and not any(outcome.is_wrong for outcome in found)
+    misses = np.array([np.divide(o.errors, o.sigmas) for o in found if not o.refusal])
+    assert (np.sqrt(np.mean(misses**2, axis=0)) < 1.5).all(), "the sigmas are honest"
