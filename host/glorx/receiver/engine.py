@@ -25,7 +25,9 @@ from glorx.receiver.timing.pins import PinLog
 from glorx.receiver.timing.utc_clock import UtcClock
 from glorx.receiver.tracking.loops import State
 from glorx.receiver.update import LinkHealth, RawSamples, Update, stretches
+from glorx.receiver.vector.tracker import VectorTracker
 from glorx.signals.events import EventKind
+from glorx.solution import Fix
 
 STATUSES_PER_STEP = 5
 _COUNTER_SPAN = 2**48
@@ -55,6 +57,8 @@ class Engine:
         self._interference = InterferenceWatch(self._events)
         self._spoofing = SpoofingWatch(self._events)
         self._measurer = Measurer(self.store, options, self._events, self._spoofing, self.clock)
+        self._vector: VectorTracker | None = None
+        self._vector_breaks = 0
         self._stepped = 0
         self._dumps: list[NDArray[np.void]] = []
         self._raw: list[RawSamples] = []
@@ -119,7 +123,8 @@ class Engine:
         time_s = int(end) / config.rate_hz
         self._stepped, self.continuity.rate_hz = now, config.rate_hz
 
-        self._roster.feed(config, raw, samples, time_s)
+        vector = self._vector_tracker(config)
+        vector.run(self._roster.share_out(config, raw, samples, time_s), time_s)
         self._take_notices(config, now)
         self.continuity.watch_signals(time_s)
         self._roster.restart(config, time_s, may_resume=self.continuity.outage_s is None)
@@ -133,6 +138,10 @@ class Engine:
         self._interference.look(config, snapshots, time_s)
         self._spoofing.look(config, snapshots, tracks, self.continuity, time_s)
         epochs = tuple(self._measurer.measure(tracks, self.continuity, time_s))
+        for epoch, fix in epochs:
+            if isinstance(fix, Fix):
+                origin = self._events.origin
+                vector.take_fix(fix, epoch.time - origin if origin else time_s)
         pulses = self._pins.step(config.rate_hz, time_s, final)
         news = self.store.take_news()
         for doubt in news.doubts:
@@ -158,6 +167,13 @@ class Engine:
             tuple(news.strings),
             self.store.time_words,
         )
+
+    def _vector_tracker(self, config: DeviceConfig) -> VectorTracker:
+        """It starts afresh when samples have been lost."""
+        if self._vector is None or self._vector_breaks != self.continuity.breaks:
+            self._vector = VectorTracker(self.tracks, self.store.orbits, config.correlators)
+            self._vector_breaks = self.continuity.breaks
+        return self._vector
 
     def _close(self, config: DeviceConfig, time_s: float) -> Update:
         """An update with nothing but the events that were still waiting for something."""

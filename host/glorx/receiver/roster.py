@@ -14,6 +14,7 @@ from glorx.receiver.ghosts import Ghosts
 from glorx.receiver.track import Track, tagged_number
 from glorx.receiver.tracking.loops import Loops, State
 from glorx.receiver.tracking.periods import Tuning
+from glorx.receiver.vector.tracker import Share
 from glorx.signals.events import EventKind
 
 RAW_DUMP = np.dtype((np.void, Dump.dtype().itemsize))
@@ -24,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 class Roster:
-    """Within a step, call `feed`, `restart` and `review` in this order."""
+    """Within a step, call `share_out`, `restart` and `review` in this order."""
 
     def __init__(self, store: NavigationStore, events: EventLog) -> None:
         self.tracks: dict[int, Track] = {}
@@ -36,11 +37,11 @@ class Roster:
         self._dismissed: dict[int, int] = {}
         self._restarts: list[tuple[int, NDArray[np.void], NDArray[np.int64]]] = []
 
-    def feed(
+    def share_out(
         self, config: DeviceConfig, raw: NDArray[np.void], samples: NDArray[np.int64], time_s: float
-    ) -> None:
-        """Run each track's loops on its dumps, and keep those of new starts for `restart`."""
-        dumps = raw.view(Dump.dtype())
+    ) -> dict[int, Share]:
+        """Each track's dumps, by correlator. Those of new starts are kept for `restart`."""
+        dumps, shares = raw.view(Dump.dtype()), {}
         is_recent = np.abs(time_s - samples / config.rate_hz) < _OLDEST_DUMP_S
         correlators = np.where(is_recent, dumps["correlator"], config.correlators)
         self.before = {track: track.loops.state for track in self.tracks.values()}
@@ -51,7 +52,8 @@ class Roster:
                 new = mine[tags == tags[-1]]
                 self._restarts.append((correlator, raw[new].view(Dump.dtype()), samples[new]))
             if track and (len(own := mine[tags == track.tag]) or not len(mine)):
-                track.loops.update(raw[own].view(Dump.dtype()), samples[own], time_s)
+                shares[correlator] = raw[own].view(Dump.dtype()), samples[own]
+        return shares
 
     def restart(self, config: DeviceConfig, time_s: float, may_resume: bool) -> None:
         """Give the first dumps of a new start to the old track if it is theirs, or to a new one."""

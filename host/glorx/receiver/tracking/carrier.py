@@ -1,9 +1,12 @@
 """The PLL: an interacting multiple model (IMM) estimator of phase, frequency and rate.
 
-Three Kalman filters are mixed by how well each predicts. One expects a calm signal, one a wandering
-oscillator and one a vehicle. The mixture is narrow while it can be and wide when it must be, and no
-filter is ever wider than the C/N0 allows. Each is a third-order loop with time-varying gains. The
-discriminator is a Costas arctangent on strong symbols, and decision-directed on weak ones.
+Four Kalman filters are mixed by how well each predicts. They expect a calm signal, a good
+oscillator, an ordinary one and a vehicle. The mixture is narrow while it can be and wide when it
+must be. Each is a third-order loop with time-varying gains. The discriminator is a Costas
+arctangent on strong symbols, and decision-directed on weak ones.
+
+Each sum of symbols also gives a frequency error, from how the phase turns within it. That needs no
+phase lock, and feeds the navigation filter, which steers a loop that is open.
 """
 
 import math
@@ -25,22 +28,30 @@ PROCESS_NOISE = np.array(
         # phase (cycle^2/s), frequency (Hz^2/s), rate (Hz^2/s^3)
         [1e-5, 1e-4, 1e-4],
         [3e-4, 1e-1, 1e-1],
+        [3e-2, 7e-1, 1e-2],
         [3e-3, 1e1, 2e3],
     ]
 )
 """Engineering choices, some decades apart so that the mixture covers what lies between: a good
-TCXO at rest, one whose Allan deviation is near 1e-10, and a jerk of 1 g in a second (52 Hz/s)."""
+TCXO at rest, one whose Allan deviation is near 1e-10, an ordinary one (1e-10 of white frequency
+noise and 3e-10 of random walk), and a jerk of 1 g in a second (52 Hz/s)."""
+_ORDINARY = 2
+"""This model's noise is there at any C/N0. The others are never wider than the C/N0 allows."""
 MODELS = len(PROCESS_NOISE)
-_START_RATES_HZ_S = np.array([0.7, 2.0, 30.0])
+_START_RATES_HZ_S = np.array([0.7, 2.0, 2.0, 30.0])
 """One sigma for each model. A satellite's own Doppler changes by under 1 Hz/s."""
 _SWITCHES_HZ = 0.05
 """The IMM's transition rate: a signal is expected to keep its ways for 20 s."""
 _WIDTH_PER_CN0 = 0.028
 """The highest natural frequency in rad/s, over C/N0 in Hz. It holds the jitter near 9 degrees."""
-_LEAST_WIDTH = 1.2
-"""A noise bandwidth of 1 Hz, below which no oscillator can be followed."""
-_LEAST_SNR = 0.05
-"""Of one period: 17 dB-Hz, just under what the lock detector holds."""
+_LEAST_WIDTH, _LEAST_CARRIED_WIDTH = 1.2, 0.4
+"""A noise bandwidth of 1 Hz, below which no oscillator can be followed; and a third of that."""
+_LEAST_SNR = 0.012
+"""Of one period: 11 dB-Hz, just under what the lock detector holds."""
+_STEADY_SNR = 0.08
+"""Under 19 dB-Hz the level is averaged for longer, which keeps it good to about 0.5 dB."""
+_CARRIED_RATE_HZ_S = 0.03
+"""What the navigation filter leaves of a Doppler's rate."""
 _PAIRING_SNR = 4.0
 """Below this in one period (36 dB-Hz), the two symbols of a bit are summed."""
 _STRONG_SNR = 8.0
@@ -67,6 +78,8 @@ LOOP = np.dtype(
         ("noise_age_s", "f8"),
         ("snr_age_s", "f8"),
         ("trust", "f8"),  # how well the predicted symbols have agreed of late
+        ("is_open", "?"),  # it takes no phase errors
+        ("is_carried", "?"),  # strong signals take the oscillator and the motion off it
         # The symbol under way, and at [1] the group of one or two that it belongs to.
         ("symbol", "i8"),
         ("power", "f8"),
@@ -75,6 +88,7 @@ LOOP = np.dtype(
         ("datum", "f8"),  # the data component's symbol under way
         ("data", "f8", _DATA_SYMBOLS),
         ("taps", "c16", (2, TAPS)),
+        ("moments", "c16", 2),  # of the prompts, about the first period
         ("tally", "f8", (2, 4)),  # periods, and their summed times, ends and indexes
     ],
     align=True,
@@ -93,6 +107,8 @@ SYMBOL = np.dtype(
         ("taps", "c8", TAPS),  # over the noise's amplitude
         ("end_s", "f8"),
         ("epoch", "f8"),  # periods begun by end_s
+        ("offset_hz", "f8"),  # how far its frequency lay above the loop's
+        ("offset_weight", "f8"),  # one over that one's variance
     ],
     align=True,
 )
@@ -107,17 +123,44 @@ def start_loop(estimate: Estimate, time_s: float) -> NDArray[np.void]:
     loop["state"] = loop["states"][:] = (*advance(state, time_s - estimate.time_s), state[2])
     for covariance, rate_hz_s in zip(loop["covariances"], _START_RATES_HZ_S, strict=True):
         rate_hz_s = min(rate_hz_s, 0.4 / span_s**2)
-        np.fill_diagonal(covariance, np.square([0.06, 0.12 / span_s, rate_hz_s]))
+        np.fill_diagonal(covariance, np.square([0.06, estimate.sigma_hz, rate_hz_s]))
+    loop["is_open"] = not estimate.has_phase
     loop["weights"] = 1 / MODELS
     loop["noise"], loop["snr"], loop["quick_snr"] = estimate.noise, estimate.snr, estimate.snr
     loop["noise_age_s"] = loop["snr_age_s"] = span_s / 4
     return loops
 
 
+def shift_loop(loop: np.void, time_s: float, change: NDArray[np.float64]) -> None:
+    """Change Doppler and rate by so much at `time_s`, where the phase stays what it was."""
+    shift = np.array([0.0, *change])
+    shift[:2] = advance(shift, loop["time_s"] - time_s)
+    loop["state"] += shift
+    loop["states"] += shift
+
+
+def set_loop(loop: np.void, time_s: float, doppler: NDArray[np.float64], sigma_hz: float) -> None:
+    """Go on from `time_s` with this Doppler and rate, and forget what the loop knew of them."""
+    own = advance(loop["state"], time_s - loop["time_s"])[1], loop["state"][2]
+    shift_loop(loop, time_s, doppler - own)
+    phase_variance = min(variances(loop)[0], 0.15**2)
+    rates_hz_s = _START_RATES_HZ_S
+    if loop["is_carried"]:
+        rates_hz_s = np.full(MODELS, _CARRIED_RATE_HZ_S)
+    loop["states"] = loop["state"]
+    for covariance, rate_hz_s in zip(loop["covariances"], rates_hz_s, strict=True):
+        covariance[:] = np.diag([phase_variance, sigma_hz**2, min(rate_hz_s, 2.0) ** 2])
+
+
+def variances(loop: np.void) -> NDArray[np.float64]:
+    """Of the mixture's phase, Doppler and rate."""
+    return loop["weights"] @ loop["covariances"].diagonal(axis1=1, axis2=2)
+
+
 def noise_bandwidth_hz(loop: np.void) -> float:
     """That of the third-order loop that has the mixture's gain."""
     density = CODE_PERIOD_S / (8 * np.pi**2 * max(loop["snr"], _LEAST_SNR))
-    return float(loop["weights"] @ loop["covariances"][:, 0, 0] / (2.4 * density))
+    return float(variances(loop)[0] / (2.4 * density))
 
 
 @numba.extending.register_jitable
@@ -153,7 +196,8 @@ def _filter(loop: np.void, time_s: float, error: float, variance: float, cn0_hz:
     t = max(time_s - loop["time_s"], 0.0)
     phase = advance(loop["state"], t)[0] + error
     _mix(loop, t)
-    width, density = max(_WIDTH_PER_CN0 * cn0_hz, _LEAST_WIDTH), 1 / (8 * np.pi**2 * cn0_hz)
+    least_width = _LEAST_CARRIED_WIDTH if loop["is_carried"] else _LEAST_WIDTH
+    width, density = max(_WIDTH_PER_CN0 * cn0_hz, least_width), 1 / (8 * np.pi**2 * cn0_hz)
     weights, total = loop["weights"], 0.0
     for m in range(MODELS):
         x, p = loop["states"][m], loop["covariances"][m]
@@ -163,6 +207,8 @@ def _filter(loop: np.void, time_s: float, error: float, variance: float, cn0_hz:
         for i in range(3):
             p[i, 0], p[i, 1] = p[i, 0] + (p[i, 1] + p[i, 2] * t / 2) * t, p[i, 1] + p[i, 2] * t
             limit = density * width ** (2 * i + 2) / 2 ** (2 - i)
+            if m == _ORDINARY and not loop["is_carried"]:
+                limit = math.inf
             p[i, i] += min(PROCESS_NOISE[m, i], limit) * t
         spread, innovation, row = p[0, 0] + variance, phase - x[0], (p[0, 0], p[0, 1], p[0, 2])
         for i in range(3):
@@ -184,12 +230,13 @@ def _filter(loop: np.void, time_s: float, error: float, variance: float, cn0_hz:
 def _follow_level(loop: np.void, power: float, periods: float) -> None:
     """A slow mean of the SNR, which starts again when a quick one clearly differs."""
     seen, span_s = (power - 1) / periods, periods * CODE_PERIOD_S
-    loop["snr_age_s"] = min(loop["snr_age_s"] + span_s, _SLOW_S)
+    slow_s = _SLOW_S * max(_STEADY_SNR / max(loop["snr"], _STEADY_SNR / 4), 1.0)
+    loop["snr_age_s"] = min(loop["snr_age_s"] + span_s, slow_s)
     loop["snr"] += (seen - loop["snr"]) * span_s / loop["snr_age_s"]
     loop["quick_snr"] += (seen - loop["quick_snr"]) * span_s / _QUICK_S
     snr = max(loop["snr"], 0.0)
     sigma = math.sqrt((1 + 2 * periods * snr) * span_s / (2 * _QUICK_S)) / periods
-    if loop["quick_snr"] > 1.2 * snr + 6 * sigma:
+    if loop["quick_snr"] > 1.2 * snr + 6 * sigma + _STEADY_SNR:
         loop["snr"], loop["snr_age_s"] = loop["quick_snr"], _QUICK_S
     elif loop["quick_snr"] < 0.8 * snr - 3 * sigma:
         loop["snr"] = loop["quick_snr"] = seen
@@ -215,6 +262,19 @@ def _discriminate(prompt: complex, snr: float, known: float) -> tuple[float, flo
 
 
 @numba.njit(cache=True, nogil=True)
+def _measure_frequency(row: np.void, moment: complex, snr: float) -> None:
+    """The slope of the sum's power over frequency. `moment` is scaled as the row's taps are."""
+    periods, prompt = row["periods"], complex(row["taps"][PROMPT])
+    if periods % PERIODS_PER_SYMBOL:
+        return
+    power = max(periods * snr, abs(prompt) ** 2 / 8)
+    spread = (periods**2 - 1) / 12
+    slope = 2 * np.pi * CODE_PERIOD_S * spread * power
+    row["offset_hz"] = (moment * prompt.conjugate()).imag / slope
+    row["offset_weight"] = 2 * slope**2 / (spread * (1 + power))
+
+
+@numba.njit(cache=True, nogil=True)
 def _end_symbol(
     loop: np.void, row: np.void, is_pilot: bool, boundary: int, predicted: NDArray
 ) -> None:
@@ -236,6 +296,8 @@ def _end_symbol(
     place = (index - boundary) % STRING_SYMBOLS if boundary >= 0 else 0
     joins = tally[1, 0] > 0
     sign = _SECOND_OF_PAIR[place // 2] if joins and not is_pilot else 1.0
+    moments = loop["moments"]
+    moments[1], moments[0] = moments[1] + sign * (moments[0] + tally[1, 0] * prompt), 0
     for tap in range(TAPS):
         taps[1, tap], taps[0, tap] = taps[1, tap] + sign * taps[0, tap], 0
     for n in range(4):
@@ -250,13 +312,16 @@ def _end_symbol(
         row["epoch"], time_s = tally[1, 3] / periods + 1, tally[1, 1] / periods
         for n in range(4):
             tally[1, n] = 0
-        prompt = complex(row["taps"][PROMPT])
+        _measure_frequency(row, moments[1] / math.sqrt(periods * loop["noise"]), snr)
+        prompt, moments[1] = complex(row["taps"][PROMPT]), 0
         known = 1.0 if is_pilot else sign * predicted[index % len(predicted)]
         if known and not is_pilot:
             agreement = min(max(known * prompt.real / math.sqrt(periods * snr), -2.0), 2.0)
             loop["trust"] += (agreement - loop["trust"]) * periods * CODE_PERIOD_S / _TRUST_S
             known *= min(max(2 * loop["trust"] - 0.6, 0.0), 0.99)
         error, variance, share = _discriminate(prompt, periods * snr, known)
+        if loop["is_open"]:
+            error, variance = 0.0, 1e9
         cn0_hz = share * snr / CODE_PERIOD_S
         _filter(loop, time_s, error / (2 * np.pi), variance / (2 * np.pi) ** 2, cn0_hz)
         _follow_level(loop, abs(prompt) ** 2, periods)
@@ -306,12 +371,13 @@ def track_carrier(
         if symbol != loop["symbol"]:
             if tally[0, 0] or symbol != loop["symbol"] + 1:  # Dumps were lost: start clean.
                 taps[:], tally[:], loop["data"][:], loop["power"] = 0, 0, 0, 0
-                loop["datum"] = 0
+                loop["datum"], loop["moments"][:] = 0, 0
             loop["symbol"] = symbol
         phase = advance(loop["state"], period["time_s"] - loop["time_s"])[0]
         turn = np.exp(-2j * np.pi * (phase % 1))
         for tap in range(TAPS):
             taps[0, tap] += period["taps"][tap] * turn * overlay[place]
+        loop["moments"][0] += place * period["taps"][PROMPT] * turn * overlay[place]
         _try_edge(loop, period["taps"][PROMPT] * turn, place, overlay)
         if is_pilot:
             _add_data(loop, period["taps"][SIDE] * turn, period["index"], data_overlay)

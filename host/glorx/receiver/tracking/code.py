@@ -4,6 +4,9 @@ The carrier gives every change of range. What is left is a bias between code and
 Kalman filter averages for as long as it holds still. The bias drifts by 187 m/s for each kHz that
 the front end's centre is misstated, so the filter allows for any drift. While it sees none, the
 result takes the drift to be nil, which halves the noise.
+
+Without phase lock the carrier is the navigation filter's prediction. The signal's own frequency
+errors are then added to it, so that the range stays this signal's own measurement.
 """
 
 import math
@@ -68,7 +71,12 @@ def code_epoch(code: np.void, time_s: float, carrier_m: float) -> float:
 
 @numba.njit(cache=True, nogil=True)
 def track_code(
-    codes: NDArray, symbols: NDArray, wavelength_m: float, chip_m: float, block_m: float
+    codes: NDArray,
+    symbols: NDArray,
+    wavelength_m: float,
+    chip_m: float,
+    block_m: float,
+    has_phase: bool,
 ) -> None:
     """Early and late are a block apart, on a triangle that two averages over a block round off."""
     code, x, p = codes[0], codes[0]["state"], codes[0]["covariance"]
@@ -86,6 +94,10 @@ def track_code(
 
         t, code["time_s"] = time_s - code["time_s"], time_s
         x[0] += x[1] * t
+        if not has_phase and symbol["offset_weight"]:
+            metres_per_hz = wavelength_m * symbol["periods"] * CODE_PERIOD_S
+            x[0] += symbol["offset_hz"] * metres_per_hz
+            p[0] += metres_per_hz**2 / symbol["offset_weight"]
         doubt_m = _SLOPE_ERROR * max(abs(x[0] - replica_m) - _SETTLED_BLOCKS * block_m, 0.0)
         p[0] += (2 * p[1] + p[2] * t + _BIAS_NOISE_M_S * chip_m + doubt_m**2) * t
         p[1], p[2] = p[1] + p[2] * t, p[2] + _DRIFT_NOISE_M2_S3 * t

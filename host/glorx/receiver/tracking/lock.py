@@ -12,10 +12,15 @@ from numpy.typing import NDArray
 
 from glorx.protocol.config import PROMPT, SIDE
 from glorx.receiver.tracking.periods import PERIODS_PER_SYMBOL
+from glorx.signals.bands import CODE_PERIOD_S
 
-WEAKEST_SNR = 0.07
-"""Of one period: 18.5 dB-Hz. The signal counts as gone when noise alone explains the prompts
-better than this does, so a sudden fade is no loss."""
+_USUAL_SNR, _WEAKEST_SNR = 0.07, 0.0175
+"""Of one period: 18.5 and 12.4 dB-Hz. The signal counts as gone when noise alone explains the
+prompts better than a weak signal does, so a sudden fade is no loss. How weak lies between these."""
+_FALL_PER_S = 0.46
+"""That level follows a fading signal down by 2 dB a second, so one that goes is soon missed."""
+_SIDE_S, _SIDE_NOISE = 2.0, 1.35
+"""The side tap's mean power, and what noise can make of it. More is a ghost, which is no signal."""
 SIGNAL_LOST, PHASE_LOST, DOUBTFUL = 14.0, 10.0, 5.0
 """Evidence, as the natural logarithm of odds. Noise gives up a signal once in e^14 tries."""
 _CLEAREST = 6.0
@@ -34,10 +39,31 @@ LOCK = np.dtype(
         ("against_signal", "f8"),
         ("against_phase", "f8"),
         ("against_code", "f8"),
+        ("weakest_snr", "f8"),
+        ("side_power", "f8"),
         ("for_edges", "f8", PERIODS_PER_SYMBOL),
     ],
     align=True,
 )
+
+
+def start_lock(snr: float) -> NDArray[np.void]:
+    """For a signal that pull-in found at this SNR."""
+    locks = np.zeros(1, LOCK)
+    locks["weakest_snr"], locks["side_power"] = min(max(snr / 2, _WEAKEST_SNR), _USUAL_SNR), 1
+    return locks
+
+
+@numba.njit(cache=True, nogil=True)
+def _watch_signal(lock: np.void, symbol: np.void, side: float) -> None:
+    span_s = symbol["periods"] * CODE_PERIOD_S
+    lock["side_power"] += (side - lock["side_power"]) * span_s / _SIDE_S
+    least = max(lock["weakest_snr"] * (1 - _FALL_PER_S * span_s), _WEAKEST_SNR)
+    lock["weakest_snr"] = min(max(symbol["snr"] / 2, least), _USUAL_SNR)
+    floor = lock["side_power"] if lock["side_power"] > _SIDE_NOISE else 1.0
+    weakest, power = lock["weakest_snr"] * symbol["periods"], abs(symbol["taps"][PROMPT]) ** 2
+    for_signal = power / floor * weakest / (1 + weakest) - math.log1p(weakest)
+    lock["against_signal"] = max(lock["against_signal"] - for_signal, 0.0)
 
 
 @numba.njit(cache=True, nogil=True)
@@ -52,13 +78,11 @@ def watch_lock(locks: NDArray, symbols: NDArray, side_is_empty: bool) -> int:
             lock["for_edges"][edge] = max(lock["for_edges"][edge] + gain, 0.0)
         if not symbol["periods"]:
             continue
-        prompt, weakest = symbol["taps"][PROMPT], WEAKEST_SNR * symbol["periods"]
-        size = abs(prompt)
-        for_signal = size**2 * weakest / (1 + weakest) - math.log1p(weakest)
-        lock["against_signal"] = max(lock["against_signal"] - for_signal, 0.0)
+        prompt = symbol["taps"][PROMPT]
+        size, side = abs(prompt), abs(symbol["taps"][SIDE]) ** 2 if side_is_empty else 1.0
+        _watch_signal(lock, symbol, side)
 
-        side = abs(symbol["taps"][SIDE]) ** 2
-        is_flat = side_is_empty and side > max(_LOUD_SIDE, size**2 / 2)
+        is_flat = side > max(_LOUD_SIDE, size**2 / 2)
         lock["against_code"] = max(lock["against_code"] + (1.0 if is_flat else -0.5), 0.0)
 
         # The odds of a prompt on the real axis, against one at any angle.

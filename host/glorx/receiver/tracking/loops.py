@@ -8,36 +8,50 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.receiver.tracking.boundary import BoundaryFinder
 from glorx.receiver.tracking.carrier import (
     STRING_SYMBOLS,
     SYMBOL,
     advance,
     noise_bandwidth_hz,
+    set_loop,
+    shift_loop,
     start_loop,
     track_carrier,
+    variances,
 )
 from glorx.receiver.tracking.code import code_epoch, move_code, start_code, track_code
 from glorx.receiver.tracking.lock import (
     DOUBTFUL,
     EDGE_MOVED,
-    LOCK,
     NO_CODE,
     PHASE_LOST,
     SIGNAL_LOST,
+    start_lock,
     watch_lock,
 )
 from glorx.receiver.tracking.periods import PERIOD, PERIODS_PER_SYMBOL, Tuning
-from glorx.receiver.tracking.pull_in import Estimate, pull_in
+from glorx.receiver.tracking.pull_in import Estimate, Miss, pull_in
 from glorx.receiver.tracking.side_peaks import PeakGuard
 from glorx.signals.bands import CODE_PERIOD_S, SPEED_OF_LIGHT_MPS, Band
 from glorx.signals.codes import levels
 
-PULL_IN_LIMIT_S = 3.0
-"""The longest window below, and some tries of it."""
+PULL_IN_LIMIT_S, _PATIENT_LIMIT_S = 3.0, 16.0
+"""The second holds while the longest window shows what may be a weak signal."""
 COAST_LIMIT_S = 30.0
 """How long a lost signal is waited for, where it should be by the last Doppler."""
-_WINDOWS = ((100, 300.0, 1), (400, 300.0, 2), (2000, 100.0, 5))
+_WINDOWS = ((100, 300.0, 1), (400, 300.0, 2), (2000, 100.0, 5), (12000, 62.5, 10))
 """Pull-in tries the latest so many periods, so far from the NCO in Hz, at every nth update."""
+_LEADING_SNR = 0.5
+"""27 dB-Hz. From here up a PLL follows any TCXO on its own, with slips too rare to matter."""
+_CLOSED_SNR = 0.08
+"""19 dB-Hz. Under this a PLL that has lost the phase stays open, unless it is carried."""
+_MOST_JITTER_CYCLES = 0.065
+"""At 23 degrees a Costas loop slips about every second."""
+_ON_TRIAL, _PROVED = PHASE_LOST - 2, 1.0
+"""The evidence against a phase that is tried anew, and what it must fall to."""
+_CARRIED_HZ, _COASTING_HZ = 1.0, 10.0
+"""How good an aid must be to carry a PLL, and to steer a signal that is lost."""
 _SLIP_GAP, _LOSS_GAP = 3, 40
 """Missing periods after which the phase is flagged, and after which pull-in starts again."""
 _SAME_SIGNAL_S = 20e-6
@@ -72,6 +86,29 @@ class Reading:
     """The integral of the Doppler. None without phase lock, when the Doppler too is rough."""
 
 
+@dataclass(frozen=True, slots=True)
+class Phase:
+    """A strong signal's carrier at one instant."""
+
+    cycles: float
+    variance: float
+    slips: int
+
+
+@dataclass(frozen=True, slots=True)
+class Aid:
+    """What the navigation filter expects of a signal from `time_s` on."""
+
+    time_s: float
+    doppler: NDArray[np.float64]
+    """In Hz, and its rate."""
+    change: NDArray[np.float64]
+    """How much of those two the strong signals have just shown."""
+    sigma_hz: float
+    has_leaders: bool
+    is_at_rest: bool
+
+
 class Loops:
     """Pull-in, PLL, DLL and lock detectors. Times given and taken count from the first sample.
 
@@ -101,12 +138,14 @@ class Loops:
         self._overlay, self._data_overlay = _overlays(band)
         self._finds_edge = band.signal.period_ms == 1
         """The dumps of a longer code say where it begins."""
-        self._wavelength_m = SPEED_OF_LIGHT_MPS / tuning.carrier_hz
+        self.wavelength_m = SPEED_OF_LIGHT_MPS / tuning.carrier_hz
         self._chip_m = SPEED_OF_LIGHT_MPS * band.peak_s
-        self._recent: deque[NDArray[np.void]] = deque(maxlen=21)
+        self._recent: deque[NDArray[np.void]] = deque(maxlen=_WINDOWS[-1][0] // 100 + 1)
         self._latest_periods, self._earlier_symbols = self.periods, self.symbols
         self._loop: NDArray[np.void] | None = None
-        self._code, self._lock = start_code(self._chip_m), np.zeros(1, LOCK)
+        self._code, self._lock = start_code(self._chip_m), start_lock(0.0)
+        self._marks = BoundaryFinder()
+        self._has_phase = self._is_promising = False
         self._tries = 0
         self._cn0_dbhz = 0.0
 
@@ -159,10 +198,80 @@ class Loops:
 
     @property
     def phase_locked(self) -> bool:
-        return self.state is State.LOCKED and bool(self._lock["against_phase"][0] < DOUBTFUL)
+        """Noise alone often casts some doubt on a weak phase. A carried one is given the benefit."""
+        if self.state is not State.LOCKED or not self._has_phase:
+            return False
+        return bool(self.carrier["is_carried"] or self._lock["against_phase"][0] < DOUBTFUL)
+
+    @property
+    def leads(self) -> bool:
+        """It needs no aid, and its phase can aid others."""
+        return self.phase_locked and bool(self.carrier["snr"] > _LEADING_SNR)
+
+    def leading_phase(self, time_s: float) -> Phase | None:
+        """At an instant near the end of the latest update."""
+        if not self.leads:
+            return None
+        loop = self.carrier
+        cycles, _ = advance(loop["state"], time_s - self.tuning.origin_s - loop["time_s"])
+        return Phase(cycles, variances(loop)[0], self.slips)
+
+    def doppler_at(self, time_s: float) -> tuple[float, float]:
+        """The loop's, with its sigma."""
+        loop = self.carrier
+        span_s = time_s - self.tuning.origin_s - loop["time_s"]
+        _, variance, rate_variance = variances(loop)
+        return advance(loop["state"], span_s)[1], math.sqrt(variance + rate_variance * span_s**2)
+
+    def frequency(self) -> tuple[float, float] | None:
+        """The Doppler that the latest update's own symbols show, and its variance."""
+        weights = self.symbols["offset_weight"]
+        if not self._is_sure or not (total := weights.sum()):
+            return None
+        return weights @ (
+            self.symbols["state"][:, 1] + self.symbols["offset_hz"]
+        ) / total, 1 / total
+
+    def steer(self, aid: Aid) -> None:
+        """Take the navigation filter's word for the coming update.
+
+        A PLL with phase lock takes only what strong signals have shown, and is then *carried*. One
+        without starts again from the filter's Doppler, or stays open and just follows it.
+        """
+        loop, lock, time_s = self.carrier, self._lock[0], aid.time_s - self.tuning.origin_s
+        if self.state is State.LOST:
+            if aid.sigma_hz < _COASTING_HZ:
+                self._coast(time_s, aid.doppler[0])
+            return
+        is_precise, was_carried = aid.sigma_hz < _CARRIED_HZ, loop["is_carried"]
+        loop["is_carried"] = aid.has_leaders and (is_precise or aid.is_at_rest)
+        if loop["is_open"] or lock["against_phase"] > PHASE_LOST:
+            loop["is_open"] = not loop["is_carried"] and loop["snr"] < _CLOSED_SNR
+            lock["against_phase"] = _ON_TRIAL
+            set_loop(loop, time_s, aid.doppler, aid.sigma_hz)
+        elif loop["is_carried"] and is_precise and not was_carried:
+            set_loop(loop, time_s, aid.doppler, aid.sigma_hz)
+        elif loop["is_carried"]:
+            shift_loop(loop, time_s, aid.change)
+
+    def _coast(self, time_s: float, doppler_hz: float) -> None:
+        """The loop stays at the time of the loss, on a line that has this Doppler from `time_s`."""
+        loop = self.carrier
+        state = loop["state"]
+        state[0] += (state[1] - doppler_hz) * (time_s - loop["time_s"])
+        state[1:] = doppler_hz, 0.0
+
+    @property
+    def _is_sure(self) -> bool:
+        """That the signal is there."""
+        lock = self._lock[0]
+        is_seen = max(lock["against_signal"], lock["against_code"]) < DOUBTFUL
+        is_on_main = not self.guard or self.guard.is_on_main
+        return self.state is State.LOCKED and is_seen and is_on_main
 
     def expired(self, time_s: float) -> bool:
-        limits_s = {State.PULL_IN: PULL_IN_LIMIT_S, State.LOST: COAST_LIMIT_S}
+        pull_in_s = _PATIENT_LIMIT_S if self._is_promising else PULL_IN_LIMIT_S
+        limits_s = {State.PULL_IN: pull_in_s, State.LOST: COAST_LIMIT_S}
         return time_s - self.since_s > limits_s.get(self.state, math.inf)
 
     def resume(self, dumps: NDArray[np.void], samples: NDArray[np.int64]) -> bool:
@@ -214,7 +323,7 @@ class Loops:
         self._recent.append(periods)
         if self.state is State.LOCKED:
             self._track(periods, time_s)
-        if self.state is not State.LOCKED or self._lock[0]["against_phase"] > PHASE_LOST:
+        if self.state is not State.LOCKED or not self._has_phase:
             self._pull_in(time_s)
         if self.guard:
             self.guard.update(periods, self.doppler_hz)
@@ -226,11 +335,7 @@ class Loops:
 
         The instant is `time_s` after `second`. Given in two parts, it keeps its precision.
         """
-        against_signal, _, against_code, _ = self._lock.item()
-        sure = max(against_signal, against_code) < DOUBTFUL
-        sure &= not self.guard or self.guard.is_on_main
-        settled = second + time_s >= self.since_s + _SETTLE_S
-        if self.state is not State.LOCKED or not sure or not settled:
+        if not self._is_sure or second + time_s < self.since_s + _SETTLE_S:
             return None
         time_s += second - self.tuning.origin_s
         symbols = self.symbols
@@ -251,7 +356,7 @@ class Loops:
     def _epoch(self, carrier: np.void, time_s: float) -> float:
         state = carrier["state"]
         phase = state[0] + state[1] * (time_s - carrier["time_s"])
-        return code_epoch(self._code[0], time_s, phase * self._wavelength_m)
+        return code_epoch(self._code[0], time_s, phase * self.wavelength_m)
 
     def _after_gap(self, periods: NDArray[np.void], last: int, time_s: float) -> NDArray[np.void]:
         self.slips += 1
@@ -264,12 +369,20 @@ class Loops:
 
     def _track(self, periods: NDArray[np.void], time_s: float) -> None:
         assert self._loop is not None
+        if self.leads:
+            self._loop["is_carried"] = False
+        boundary = self.boundary if self.boundary >= 0 else self._marks.boundary
         self.symbols = track_carrier(
-            self._loop, periods, self._overlay, self._data_overlay, self.boundary, self.predicted
+            self._loop, periods, self._overlay, self._data_overlay, boundary, self.predicted
         )
+        if boundary < 0 and not self._has_phase and self.tuning.band.is_fdma:
+            self._marks.add(self.symbols)
         block_m = self.tuning.block_s * SPEED_OF_LIGHT_MPS
-        track_code(self._code, self.symbols, self._wavelength_m, self._chip_m, block_m)
+        track_code(
+            self._code, self.symbols, self.wavelength_m, self._chip_m, block_m, self._has_phase
+        )
         self.slips += watch_lock(self._lock, self.symbols, not self.is_pilot)
+        self._judge_phase()
         lock, snrs = self._lock[0], self.symbols["snr"]
         if lock["against_signal"] > SIGNAL_LOST:
             self.lose(time_s)
@@ -278,15 +391,28 @@ class Loops:
         if faded or not lock["against_phase"] or self.state is State.LOST:
             self._recent.clear()
 
+    def _judge_phase(self) -> None:
+        loop, against = self.carrier, self._lock[0]["against_phase"]
+        if loop["is_open"] or against > PHASE_LOST or variances(loop)[0] > _MOST_JITTER_CYCLES**2:
+            self._has_phase = False
+        elif against < _PROVED:
+            self._has_phase = True
+        self.slips += not self._has_phase
+
     def _pull_in(self, time_s: float) -> None:
+        """For the signal, or for the phase of one that is locked."""
         self._tries += 1
+        is_locked = self.state is State.LOCKED
         periods = _joined(*self._recent)
         edge = None if self._finds_edge and self._loop is None else 0
-        for length, reach_hz, every in _WINDOWS:
+        for length, reach_hz, every in _WINDOWS[: 2 if is_locked else None]:
             window = periods[-length:]
             if self._tries % every == 0:
                 estimate = pull_in(window, self._overlay, self.is_pilot, reach_hz, edge)
-                if estimate:
+                if isinstance(estimate, Miss):
+                    if length == _WINDOWS[-1][0]:
+                        self._is_promising = estimate is Miss.TOO_WEAK
+                elif estimate.has_phase or not is_locked:
                     self._lock_on(estimate, window, time_s)
                     return
             if len(window) == len(periods):
@@ -302,7 +428,8 @@ class Loops:
             self.last_period = window[-1]
         else:
             start_s = max(start_s, float(old[0]["time_s"]))
-        self._loop, self._lock = start_loop(estimate, start_s), np.zeros(1, LOCK)
+        self._loop, self._lock = start_loop(estimate, start_s), start_lock(estimate.snr)
+        self._has_phase = estimate.has_phase
         if old is not None:
             self._carry_code_over(old[0], self._loop[0])
         self.slips += 1
@@ -319,7 +446,7 @@ class Loops:
         jump = self._epoch(old, time_s) - self._epoch(new, time_s)
         jump_m = jump * CODE_PERIOD_S * SPEED_OF_LIGHT_MPS
         break_s = time_s - old["time_s"] + 1.0
-        change_mps = abs(new["state"][1] - old["state"][1]) * self._wavelength_m
+        change_mps = abs(new["state"][1] - old["state"][1]) * self.wavelength_m
         doubt_m = change_mps * break_s + _COAST_DOUBT_MPS2 * break_s**2 / 2
         move_code(self._code[0], jump_m, min(doubt_m, self._chip_m / 2))
 

@@ -6,6 +6,7 @@ symbol lost.
 """
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numba
 import numpy as np
@@ -17,6 +18,8 @@ from glorx.receiver.tracking.periods import PERIODS_PER_SYMBOL
 
 FALSE_ALARM_RATE = 1e-10
 """For one frequency and one symbol edge."""
+_HINT_RATE, _WEAK_SNR = 5e-4, 0.1
+"""Noise hints at a signal in one batch of 30. One over 20 dB-Hz that gives no lock is misplaced."""
 MIN_PERIODS = 30
 """Three symbols, among which the meander puts a change of sign."""
 _STEP_HZ = 12.5
@@ -27,6 +30,12 @@ _EDGE_SHARE = 0.08
 """An edge that is one period off loses at least 18% of the energy over a whole meander."""
 _MAX_RATE_HZ_S = 2.0
 """Twice what a satellite's motion gives."""
+_LONGEST_FIT_S = 2.5
+"""No oscillator's phase is a parabola for longer."""
+_CLEAR_SNR, _CLEAR_FIT = 0.2, 14.0
+"""The phase's fit is believed from 23 dB-Hz up, or if noise would pass it once in e^14 tries."""
+_ROUGH_HZ = 4.0
+"""One sigma of a Doppler that comes from the energies alone."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,19 @@ class Estimate:
     """Power of the noise in one prompt."""
     snr: float
     """Of one prompt."""
+    has_phase: bool
+
+    @property
+    def sigma_hz(self) -> float:
+        return 0.12 / self.span_s if self.has_phase else _ROUGH_HZ
+
+
+class Miss(Enum):
+    """Why a batch gave no lock."""
+
+    NOTHING = auto()
+    TOO_WEAK = auto()
+    """There may be a signal, which a longer batch would confirm."""
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
@@ -84,13 +106,13 @@ def pull_in(
     is_pilot: bool,
     reach_hz: float,
     edge: int | None,
-) -> Estimate | None:
+) -> Estimate | Miss:
     """Look within `reach_hz` of the NCO. `edge` is given if the symbol edge is known.
 
     A pilot's side tap holds signal and not noise.
     """
     if len(periods) < MIN_PERIODS:
-        return None
+        return Miss.NOTHING
     middle_s = float(periods["time_s"][[0, -1]].mean())
     times_s, indexes = periods["time_s"] - middle_s, periods["index"].copy()
 
@@ -112,30 +134,46 @@ def pull_in(
     _, symbol = np.unique((indexes - edge) // PERIODS_PER_SYMBOL, return_inverse=True)
     count, prompts = symbol[-1] + 1, derotated(PROMPT, doppler_hz)
     noise = (np.vdot(prompts, prompts).real - energy) / (len(periods) - count)
-    if not 0 < step < steps - 1 or not 0 < noise * gammainccinv(count, FALSE_ALARM_RATE) < energy:
-        return None
+    if not 0 < step < steps - 1 or noise <= 0:
+        return Miss.NOTHING
     excess = energy / noise - count
+    snr = excess / len(periods)
+    may_be_weak = snr < _WEAK_SNR and energy > noise * gammainccinv(count, _HINT_RATE)
+    miss = Miss.TOO_WEAK if may_be_weak else Miss.NOTHING
+    if energy < noise * gammainccinv(count, FALSE_ALARM_RATE):
+        return miss
     margin = (energy - np.delete(energies, column, axis=1).max(initial=0)) / noise
     if margin < max(_EDGE_LOG_ODDS * (1 + count / excess), _EDGE_SHARE * excess):
-        return None
+        return miss
     if not is_pilot:
         side = _energies(derotated(SIDE, doppler_hz), turns, indexes, 1, edges[[column]], overlay)
         if side[0, 0] / noise - count > excess / 2:
-            return None
+            return Miss.NOTHING
+
+    below, _, above = energies[step - 1 : step + 2, column]
+    rough_hz = doppler_hz + _STEP_HZ / 2 * (above - below) / (2 * energy - above - below)
+    span_s = float(times_s[-1] - times_s[0])
+    rough = Estimate(middle_s, span_s, 0.0, rough_hz, 0.0, edge, noise, snr, has_phase=False)
+    if span_s > _LONGEST_FIT_S:
+        return rough
 
     prompts *= overlay[(indexes - edge) % PERIODS_PER_SYMBOL]
     sums = np.bincount(symbol, prompts.real) + 1j * np.bincount(symbol, prompts.imag)
     sum_times_s = np.bincount(symbol, times_s) / np.bincount(symbol)
-    span_s = float(times_s[-1] - times_s[0])
-    phase, offset_hz, rate_hz_s = _fit_phase(sums, sum_times_s, span_s, 1 if is_pilot else 2)
-    snr = excess / len(periods)
-    return Estimate(middle_s, span_s, phase, doppler_hz + offset_hz, rate_hz_s, edge, noise, snr)
+    phase, offset_hz, rate_hz_s, fit = _fit_phase(sums, sum_times_s, span_s, 1 if is_pilot else 2)
+    if snr < _CLEAR_SNR and fit < _CLEAR_FIT:
+        return rough
+    doppler_hz += offset_hz
+    return Estimate(middle_s, span_s, phase, doppler_hz, rate_hz_s, edge, noise, snr, True)
 
 
 def _fit_phase(
     sums: NDArray[np.complex128], times_s: NDArray[np.float64], span_s: float, power: int
-) -> tuple[float, float, float]:
-    """Phase, frequency and its rate that best fit the sums, squared if they carry data."""
+) -> tuple[float, float, float, float]:
+    """Phase, frequency and its rate that best fit the sums, squared if they carry data.
+
+    The last is the fit's power, over that of sums at random angles.
+    """
 
     def grid(reach: float, step: float) -> NDArray[np.float64]:
         return np.arange(-int(reach / step), int(reach / step) + 1, dtype=np.float64) * step
@@ -148,4 +186,5 @@ def _fit_phase(
     )
     rate, offset = np.unravel_index(np.abs(fits).argmax(), fits.shape)
     phase = np.angle(fits[rate, offset]) / (2 * np.pi * power)
-    return float(phase), float(offsets_hz[offset]), float(rates_hz_s[rate])
+    fit = abs(fits[rate, offset]) ** 2 / (np.abs(sums) ** (2 * power)).sum()
+    return float(phase), float(offsets_hz[offset]), float(rates_hz_s[rate]), float(fit)
