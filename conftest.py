@@ -114,3 +114,12 @@ def l3_code_table(shared):
     return [
         (words[state // 32 * 32 + state], words[state // 32 * 32 + state + 32]) for state in states
     ]
+
+
+@pytest.fixture(scope="session")
+def code_vectors(shared):
+    """The first and last 32 chips of each code of L1OC and L2OC, by its name and number."""
+    rows = [line.split(",") for line in shared("data/cdma/code_vectors.csv").read_text().split()]
+    vectors = {(name, int(j)): (int(a, 16), int(b, 16)) for name, j, a, b in rows[1:]}
+    assert len(vectors) == 192
+    return vectors

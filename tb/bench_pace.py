@@ -18,7 +18,7 @@ PERIODS = 2
 async def samples_never_wait(dut):
     given = parameters()
     bank, tunes, dumps = given.bank, Stream(dut, "tune"), Stream(dut, "dumps")
-    period = round(bank.band.chips * given.period / 2**29 * bank.decimation)
+    period = round(bank.dump_steps * given.period / 2**29 * bank.decimation)
 
     def tune_all(action):
         each = (random_tune(random, n, action, 500) for n in bank.correlators)

@@ -6,14 +6,14 @@ import cocotb
 import numpy as np
 from drivers import chance, cycle, parameters, start
 
-from glorx.protocol.config import EDGE_BITS, PROMPT, TAP_DELAYS
+from glorx.protocol.config import EDGE_BITS, PART_BITS, PROMPT, TAP_DELAYS
 from glorx.protocol.replicas import codes
 from glorx_hdl.replica import REPLICAS, Replica
 from glorx_sim.model.replica import halves
 
 
 async def check_run(dut, period, blocks):
-    band, edge = parameters().bank.band, random.getrandbits(32)
+    bank, edge = parameters().bank, random.getrandbits(32)
     rest = random.getrandbits(len(dut.swapped) - 64)
     taps, steps, edges_seen, epochs = [], [], [], []
 
@@ -40,16 +40,19 @@ async def check_run(dut, period, blocks):
 
     edges = edge + period * np.arange(blocks)
     edges = edges[edges >> EDGE_BITS < blocks]
-    main, side = (halves(code, 0, edges, blocks) for code in codes(band, rest, rest >> 8))
+    main, side = (halves(code, 0, edges, blocks) for code in codes(bank.band, rest, rest >> 8))
     lines = [*((main, delay) for delay in TAP_DELAYS), (side, TAP_DELAYS[PROMPT])]
     expected = np.zeros_like(taps)
     expected[np.add(steps, Replica.LATENCY)] = np.transpose(
         [np.pad(line, (delay, 0))[: 2 * blocks].reshape(-1, 2).sum(1) for line, delay in lines]
     )
     assert taps == expected.tolist()
-    assert epochs == list(edges[band.chips - 1 :: band.chips] >> EDGE_BITS)
+    assert epochs == list(edges[bank.dump_steps - 1 :: bank.dump_steps] >> EDGE_BITS)
     places = [edges_seen[steps[block] + 1] for block in edges >> EDGE_BITS]
-    assert places == list((edges >> EDGE_BITS - 16) % 2**16)
+    expected = (edges >> EDGE_BITS - 16) % 2**16
+    if bank.band.is_multiplexed:
+        expected += np.arange(len(edges)) // bank.dump_steps - expected % 2**PART_BITS
+    assert places == list(expected)
     left = edge + period * len(edges) - (blocks << EDGE_BITS)
     assert int(dut.state.value) % 2**64 == period | left << 32
 

@@ -21,6 +21,7 @@ from glorx_hdl.dump_queue import DumpQueue
 from glorx_hdl.edge_stamper import EdgeStamper
 from glorx_hdl.framer import Framer
 from glorx_hdl.pulse_output import PulseOutput
+from glorx_hdl.quarter_generator import QuarterGenerator
 from glorx_hdl.replica import Replica
 from glorx_hdl.resources import Resources
 from glorx_hdl.schedule import Schedule
@@ -31,6 +32,7 @@ L1 = DeviceConfig()
 TWO_INPUTS = DeviceConfig(2e6, (*L1.inputs, InputConfig.standard(Band.L2)), snapshot_samples=1024)
 WIDEST = DeviceConfig(26e6, (*L1.inputs, InputConfig(Band.L3, Band.L3.carrier_hz(), correlators=3)))
 (L1_BANK,), (THIRTEEN_LANES, *_, L3_ALONE) = L1.banks, WIDEST.banks
+(L1OC_BANK,) = DeviceConfig(12e6, (InputConfig(Band.L1OC, Band.L1.carrier_hz(), 2),)).banks
 LATER_BANK = replace(L1_BANK, correlators=range(14, 19))
 SMALL = replace(TWO_INPUTS, inputs=tuple(replace(rf, correlators=2) for rf in TWO_INPUTS.inputs))
 """With few correlators and a low rate, the first Status comes soon."""
@@ -68,6 +70,17 @@ BLOCKS = {
         )
         for name, band in (("fdma", Band.L1), ("l3", Band.L3))
     },
+    **{
+        f"{band.lower()}_generator": Block(
+            QuarterGenerator,
+            (band,),
+            "bench_quarter_generator",
+            {"band": band},
+            ["a_correlator_keeps_its_place", "it_counts_the_milliseconds_and_begins_again"],
+        )
+        for band in (Band.L1OC, Band.L2OC)
+    },
+    "l1oc_replica": Block(Replica, (L1OC_BANK,), "bench_replica", {"bank": L1OC_BANK}),
     "replica": Block(Replica, (L1_BANK,), "bench_replica", {"bank": L1_BANK}),
     "channelizer": Block(
         Channelizer, (THIRTEEN_LANES,), "bench_channelizer", {"bank": THIRTEEN_LANES}

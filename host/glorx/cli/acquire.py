@@ -56,7 +56,7 @@ def acquire(
     opening: AbstractContextManager[Recording]
     if settings := tuner.settings(bands, rate, center, others):
         opening = radio_recording(settings, mirror, doppler_range, _RADIO_S)
-        bands = [settings.band]
+        bands = bands or [settings.band]
     elif paths:
         opening = open_recording(paths, format, rate, center, mirror, rf_channel)
     else:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from glorx.errors import InputError
+from glorx.protocol.config import is_guest
 from glorx.receiver import radio_sweep
 from glorx.recordings import Recording
 from glorx.recordings.coverage import Span, mirrored
@@ -48,7 +49,8 @@ class RadioOptions:
         rate_hz, center_hz = _one(rates_hz, "--rate"), _one(centers_hz, "--center")
         if rate_hz is not None and rate_hz < RATES_HZ[0]:
             raise InputError(f"--rate must be {megahertz(RATES_HZ[0])}M or more, as in 10M.")
-        band = _one(bands, "--band") or Band.L1
+        hosts = [band for band in bands or () if not is_guest(band, bands or ())]
+        band = _one(hosts, "--band") or Band.L1
         if center_hz is not None and not bands:
             band = min(RF_BANDS, key=lambda band: abs(band.carrier_hz() - center_hz))
         inputs = self.gains or (), self.antenna, self.bias_tee, self.clock_source

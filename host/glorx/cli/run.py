@@ -112,7 +112,7 @@ def run(
     samples: Opener | None = recording if paths else None
     if settings := tuner.settings(bands, rate, center, others | {f"--device {device}": open_live}):
         samples = partial(radio_recording, settings, mirror, doppler_range)
-        bands = [settings.band]
+        bands = bands or [settings.band]
     with (
         receiving.servers(serve_nmea, serve_rtcm) as streams,
         open_device(device, samples, bands, open_live) as source,

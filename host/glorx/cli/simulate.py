@@ -35,7 +35,9 @@ def simulate(
     band: Annotated[
         list[Band] | None,
         typer.Option(
-            case_sensitive=False, help="May be repeated. Default: L1.", rich_help_panel=_RECEIVER
+            case_sensitive=False,
+            help="May be repeated. Default: L1. L1OC shares L1's file, and L2OC that of L2.",
+            rich_help_panel=_RECEIVER,
         ),
     ] = None,
     rate: Annotated[
@@ -52,6 +54,10 @@ def simulate(
     allan_deviation: Annotated[float, _option("SIGMA", "At 1 s; a TCXO has 3e-10.", _RECEIVER)] = 0,
     slots: Annotated[
         str | None, _option("SLOTS", "Only these, as 1,2,10; or none.", _LEVELS)
+    ] = None,
+    cdma_slots: Annotated[
+        str | None,
+        _option("SLOTS", "Those with L1OC and L2OC, or all. Default: 2,6,11,15,20,24.", _LEVELS),
     ] = None,
     mask: Annotated[float, _option("DEG", "Lowest elevation. Default: 5.", _LEVELS)] = 5.0,
     cn0: Annotated[list[str] | None, _option("DBHZ[@SLOTS]", "Default: 45.", _LEVELS)] = None,
@@ -76,14 +82,17 @@ def simulate(
     ] = 0,
 ) -> None:
     """Make a recording of a simulated sky, and its truth."""
+    from glorx.protocol.config import is_guest
     from glorx_sim import sky
     from glorx_sim.sky.scenario import DEFAULT_PLACE, DEFAULT_START
 
     bands = band or [Band.L1]
     if rate is not None and rate <= 0:
         raise InputError("--rate must be above zero, as in 12M.")
-    if center and len(center) != len(bands):
+    front_ends = [each for each in bands if not is_guest(each, bands)]
+    if center and len(center) not in (len(bands), len(front_ends)):
         raise InputError("give --center once for each --band, in the same order.")
+    centered = front_ends if len(center or ()) == len(front_ends) else bands
     if trajectory and (place or drive):
         raise InputError("--trajectory says where the antenna is. Leave out --place and --drive.")
     here = DEFAULT_PLACE if place is None else sky.Place(*parse_place(place, "--place"))
@@ -101,10 +110,11 @@ def simulate(
         seed=seed,
         bands=bands,
         rate_hz=rate or 0.0,
-        centers_hz=dict(zip(bands, center or (), strict=False)),
+        centers_hz=dict(zip(centered, center or (), strict=False)),
         clock_drift_ppm=clock_drift,
         allan_deviation=allan_deviation,
         slots=sky.Scenario.slots if slots is None else _slots("--slots", slots),
+        cdma_slots=_slots("--cdma-slots", cdma_slots) if cdma_slots else sky.Scenario.cdma_slots,
         mask_deg=mask,
         cn0_dbhz=[sky.Scenario.cn0_dbhz, *(n[0] for n, where in settings if not where)][-1],
         slot_cn0_dbhz={slot: n[0] for n, where in settings for slot in where.get("slots", ())},
@@ -154,6 +164,10 @@ def _numbers(option: str, text: str, fewest: int, most: int) -> list[float]:
 
 
 def _slots(option: str, text: str) -> Collection[int]:
+    from glorx_sim.sky.constellation import SLOTS
+
+    if text.lower() == "all":
+        return SLOTS
     try:
         return () if text.lower() == "none" else tuple(int(part) for part in text.split(","))
     except ValueError:

@@ -105,8 +105,12 @@ def _heard(update: Update) -> list[Heard]:
             first = on_channel.get(c.channel, Heard(None, c.cn0_dbhz))
             on_channel[c.channel] = Heard(first.slot or c.slot, first.cn0_dbhz)
     slots = {satellite.slot for satellite in on_channel.values()}
-    on_l3 = [Heard(c.slot, c.cn0_dbhz) for c in locked if not c.band.is_fdma]
-    return [*on_channel.values(), *(heard for heard in on_l3 if heard.slot not in slots)]
+    heard = list(on_channel.values())
+    for c in locked:
+        if not c.band.is_fdma and c.slot not in slots:
+            heard.append(Heard(c.slot, c.cn0_dbhz))
+            slots |= {c.slot} - {None}
+    return heard
 
 
 def _tracking_rows(update: Update) -> str:

@@ -45,7 +45,7 @@ class L3Sweep:
         self, tracked: list[Detection], doppler_hz: tuple[float, float] | None, time_s: float
     ) -> None:
         """Blind only if given `doppler_hz`. After a try that left a poor sky, it goes deep."""
-        self._known = [signal for signal in tracked if not signal.band.is_fdma]
+        self._known = [signal for signal in tracked if signal.band is self._rf.band]
         self._fdma = {signal.channel: signal for signal in tracked if signal.band.is_fdma}
         self._handed = [
             signal

@@ -15,6 +15,7 @@ from glorx.receiver.acquisition.deep import Window
 from glorx.receiver.acquisition.detection import Detection
 from glorx.receiver.acquisition.fdma import DEEP_S, QUICK_S, source_of
 from glorx.receiver.acquisition.search import DOPPLER_RANGE_HZ, DOPPLER_SPREAD_HZ, Segment, around
+from glorx.receiver.boc_sweep import BocSweep
 from glorx.receiver.forecast import Forecast
 from glorx.receiver.l3_sweep import L3Sweep
 from glorx.receiver.long_sweeps import ENOUGH_SATELLITES, LongSweeps
@@ -67,8 +68,11 @@ class Searcher:
     def __init__(self, config: DeviceConfig, options: ReceiverOptions, forecast: Forecast) -> None:
         self._config, self._options, self._forecast = config, options, forecast
         self._plans = [_Plan() for _ in config.inputs]
-        self._l3_sweeps = {
-            n: L3Sweep(rf, config.rate_hz)
+        has_fdma = any(rf.band.is_fdma for rf in config.inputs)
+        self._cdma_sweeps: dict[int, BocSweep | L3Sweep] = {
+            n: BocSweep(rf, config.rate_hz, has_fdma)
+            if rf.band.is_multiplexed
+            else L3Sweep(rf, config.rate_hz)
             for n, rf in enumerate(config.inputs)
             if not rf.band.is_fdma
         }
@@ -289,7 +293,7 @@ class Searcher:
         doppler_hz = self.doppler_hz(band.carrier_hz(), tracked)
         depth = "deep" if deep else "quick"
         log.debug("%.1f s: %s sweep of %s, %.0f to %.0f Hz", time_s, depth, band, *doppler_hz)
-        if sweep := self._l3_sweeps.get(rf):
+        if sweep := self._cdma_sweeps.get(rf):
             sweep.begin(tracked, doppler_hz if deep else None, time_s)
             return sweep
         windows = [Window(k, doppler_hz) for k in self.channels(rf) if k not in busy]

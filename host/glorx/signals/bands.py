@@ -36,7 +36,7 @@ class Signal:
     pilot_overlay: tuple[int, ...] = ()
     """One bit a code period. Empty if there is no pilot."""
     data_overlay: tuple[int, ...] = ()
-    """Over one symbol of the data component that goes with a pilot."""
+    """Over one symbol of the data component that goes with a pilot, a bit for each code period."""
     data_rinex: str | None = None
     pilot_lead_cycles: float = 0.0
     """Of its carrier, over the data component's."""

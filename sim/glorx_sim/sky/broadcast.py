@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from datetime import date
-from enum import Enum, auto
+from enum import Enum
 from functools import lru_cache
 
 import numpy as np
@@ -17,12 +17,11 @@ from glorx.messages.time_words import LeapNotice, TimeWords
 from glorx.orbits import Almanac, Ephemeris
 from glorx.orbits.cdma import CdmaWords
 from glorx.signals.bands import Band
-from glorx.signals.codes import BARKER, NEUMAN_HOFMAN, levels
+from glorx.signals.codes import L1OC_DATA, levels
 from glorx.timescales import GlonassTime, GpsTime
 from glorx_sim.sky.constellation import INCLINATION_RAD, PERIOD_S, SLOTS
 from glorx_sim.sky.truth import Truth, next_quarter
 
-_PERIODS_A_SECOND = 1000
 _UPDATE_MINUTES = 30
 _K2 = 2
 """The word M of a satellite that has every CDMA signal."""
@@ -33,9 +32,21 @@ _NOTICES = {0: LeapNotice.NONE, 1: LeapNotice.INSERT, -1: LeapNotice.DROP}
 class Component(Enum):
     """A signal component that carries its own symbols."""
 
-    FDMA = auto()
-    L3_DATA = auto()
-    L3_PILOT = auto()
+    FDMA = (Band.L1, False)
+    L3_DATA = (Band.L3, False)
+    L3_PILOT = (Band.L3, True)
+    L1OC_DATA = (Band.L1OC, False)
+    L1OC_PILOT = (Band.L1OC, True)
+    L2OC_PILOT = (Band.L2OC, True)
+
+    def __init__(self, band: Band, is_pilot: bool) -> None:
+        self.band, self.is_pilot = band, is_pilot
+        chips = L1OC_DATA.chips if band is Band.L1OC and not is_pilot else band.chips
+        self.period_s = chips / band.chip_rate_hz
+
+    @classmethod
+    def of(cls, band: Band) -> list["Component"]:
+        return [cls.FDMA] if band.is_fdma else [each for each in cls if each.band is band]
 
 
 class Broadcast:
@@ -104,18 +115,21 @@ class Broadcast:
 
     def overlay(self, slot: int, component: Component, first: int, end: int) -> NDArray[np.int8]:
         """+1 or -1 for the code periods from `first` to `end`, counted from the start's second."""
-        if component is Component.L3_PILOT:
-            return levels(NEUMAN_HOFMAN).take(range(first, end), mode="wrap")
-        seconds = range(first // _PERIODS_A_SECOND, math.ceil(end / _PERIODS_A_SECOND))
+        if component.is_pilot:
+            overlay = levels(component.band.signal.pilot_overlay)
+            return overlay[np.arange(first, end) % len(overlay)]
+        per_second = round(1 / component.period_s)
+        seconds = range(first // per_second, math.ceil(end / per_second))
         origin = GpsTime(self._truth.start.seconds)
         signs = np.concatenate([self._second(slot, component, origin + n) for n in seconds])
-        return signs[first % _PERIODS_A_SECOND :][: end - first]
+        return signs[first % per_second :][: end - first]
 
     def _second(self, slot: int, component: Component, time: GpsTime) -> NDArray[np.int8]:
         if component is Component.FDMA:
             start = frame_start(time, self._leaps)
             return self._frame(slot, start)[round(time - start)].repeat(10)
-        return np.outer(self.cdma_symbols(slot, Band.L3, time), levels(BARKER)).ravel()
+        symbols = self.cdma_symbols(slot, component.band, time)
+        return np.outer(symbols, levels(component.band.signal.data_overlay)).ravel()
 
     def _encode_frame(self, slot: int, start: GpsTime) -> NDArray[np.int8]:
         """FDMA symbols, in rows of a second."""

@@ -2,13 +2,22 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.protocol.config import is_guest
 from glorx.signals.bands import CODE_PERIOD_S, SPEED_OF_LIGHT_MPS, Band
-from glorx.signals.codes import levels, ranging_code
+from glorx.signals.codes import (
+    DATA_QUARTERS,
+    L1OC_DATA,
+    PILOT_QUARTERS,
+    in_quarters,
+    levels,
+    ranging_code,
+)
 from glorx_sim.sky import synthesis
 from glorx_sim.sky.broadcast import Broadcast, Component
 from glorx_sim.sky.synthesis import BLOCK_SAMPLES
@@ -21,6 +30,9 @@ class _Ray(NamedTuple):
     code: NDArray[np.int8]
     overlay: NDArray[np.int8]
     tracks: NDArray[np.void]
+    period_s: float = CODE_PERIOD_S
+    duty: float = 1.0
+    """The share of the time for which it is on."""
 
 
 class FrontEnd:
@@ -32,7 +44,7 @@ class FrontEnd:
     def __init__(self, truth: Truth, band: Band) -> None:
         self._truth, self._scenario, self._band = truth, truth.scenario, band
         self._broadcast = Broadcast(truth)
-        self._period_samples = self._scenario.rate_hz * CODE_PERIOD_S
+        self._signals = [band, *(each for each in truth.scenario.bands if is_guest(each, [band]))]
         seeds = np.random.SeedSequence([self._scenario.seed, 1 + list(Band).index(band)])
         self._noise_key = seeds.generate_state(1, np.uint64)[0]
         self._real, self._imag = np.empty((2, BLOCK_SAMPLES), np.float32)
@@ -55,8 +67,9 @@ class FrontEnd:
         rays, thresholds = self._span(span)
         real, imag, quantiles = self._real, self._imag, synthesis.normal_quantiles()
         synthesis.fill_noise(real, imag, quantiles, self._noise_key, block * BLOCK_SAMPLES)
-        for code, overlay, tracks in rays:
-            synthesis.add_ray(real, imag, code, self._period_samples, overlay, tracks[index])
+        for ray in rays:
+            period_samples = ray.period_s * self._scenario.rate_hz
+            synthesis.add_ray(real, imag, ray.code, period_samples, ray.overlay, ray.tracks[index])
         out = np.empty(BLOCK_SAMPLES, np.uint8)
         synthesis.quantize(real, imag, thresholds[index], out)
         return out
@@ -66,14 +79,15 @@ class FrontEnd:
         blocks = span * _SPAN_BLOCKS + np.arange(_SPAN_BLOCKS + 1, dtype=np.float64)
         t_s = blocks * (BLOCK_SAMPLES / self._scenario.rate_hz)
         rays = [*self._tones(t_s)]
-        for slot in self._truth.slots_near(t_s[0] // 60):
-            for path in self._paths(slot, t_s):
-                rays += self._satellite_rays(slot, path, t_s)
-        power = sum((ray.tracks["amplitude"] ** 2 for ray in rays), np.zeros(_SPAN_BLOCKS))
+        for slot, band in product(self._truth.slots_near(t_s[0] // 60), self._signals):
+            for path in self._paths(slot, band, t_s):
+                rays += self._satellite_rays(slot, band, path, t_s)
+        powers = (ray.duty * ray.tracks["amplitude"] ** 2 for ray in rays)
+        power = sum(powers, np.zeros(_SPAN_BLOCKS))
         return rays, np.sqrt(1 + power / 2)
 
-    def _paths(self, slot: int, t_s: Floats) -> Iterator[Path]:
-        direct = self._truth.path(slot, self._band, t_s)
+    def _paths(self, slot: int, band: Band, t_s: Floats) -> Iterator[Path]:
+        direct = self._truth.path(slot, band, t_s)
         if not np.isfinite(direct.cn0_dbhz).any():
             return
         yield direct
@@ -86,23 +100,24 @@ class FrontEnd:
                     direct.cn0_dbhz + echo.level_db,
                 )
 
-    def _satellite_rays(self, slot: int, path: Path, t_s: Floats) -> Iterator[_Ray]:
+    def _satellite_rays(self, slot: int, band: Band, path: Path, t_s: Floats) -> Iterator[_Ray]:
         sent_s = self._truth.start.fraction + t_s - path.pseudorange_m / SPEED_OF_LIGHT_MPS
-        periods = sent_s / CODE_PERIOD_S
-        first, end = int(np.floor(periods.min())) - 1, int(np.ceil(periods.max())) + 2
-        carrier_hz = self._truth.carrier_hz(slot, self._band)
-        cycles = (carrier_hz - self._scenario.center_hz(self._band)) * t_s
+        carrier_hz = self._truth.carrier_hz(slot, band)
+        cycles = (carrier_hz - self._scenario.center_hz(band)) * t_s
         cycles -= path.phase_m * (carrier_hz / SPEED_OF_LIGHT_MPS)
-        if self._band.is_fdma:
-            components = [(Component.FDMA, 0, 0.0)]
-        else:  # The pilot leads by 90 degrees (L3OC ICD 2.1).
-            data, pilot = self._truth.l3_states(slot)
-            components = [(Component.L3_DATA, data, 0.0), (Component.L3_PILOT, pilot, 0.25)]
-        for component, state, lead_cycles in components:
+        duty = 0.5 if band.is_multiplexed else 1.0
+        for component in Component.of(band):
+            periods = sent_s / component.period_s
+            first, end = int(np.floor(periods.min())) - 1, int(np.ceil(periods.max())) + 2
+            number = self._truth.l3_states(slot)[component.is_pilot] if band is Band.L3 else slot
+            lead_cycles = band.signal.pilot_lead_cycles if component.is_pilot else 0.0
+            level_dbhz = path.cn0_dbhz - 10 * np.log10(duty)
             yield _Ray(
-                self._code(state),
+                self._code(component, 0 if band.is_fdma else number),
                 self._broadcast.overlay(slot, component, first, end),
-                self._tracks(path.cn0_dbhz, periods - first, cycles + lead_cycles),
+                self._tracks(level_dbhz, periods - first, cycles + lead_cycles),
+                component.period_s,
+                duty,
             )
 
     def _tones(self, t_s: Floats) -> Iterator[_Ray]:
@@ -112,11 +127,20 @@ class FrontEnd:
             if self._scenario.covers(self._band, tone.frequency_hz):
                 cycles = (tone.frequency_hz - self._scenario.center_hz(self._band)) * t_s
                 tracks = self._tracks(np.full(t_s.size, tone.cn0_dbhz), periods, cycles)
-                yield _Ray(self._code(None), np.ones(int(periods[-1]) + 2, np.int8), tracks)
+                yield _Ray(self._code(None, 0), np.ones(int(periods[-1]) + 2, np.int8), tracks)
 
-    def _sample_code(self, state: int | None) -> NDArray[np.int8]:
-        code = (0,) if state is None else ranging_code(self._band, state)
-        return synthesis.sampled_code(levels(code), self._period_samples)
+    def _sample_code(self, component: Component | None, number: int) -> NDArray[np.int8]:
+        """None stands for a tone."""
+        if component is None:
+            code = levels((0,))
+        elif component is Component.L1OC_DATA:
+            code = in_quarters(L1OC_DATA.code(number), DATA_QUARTERS)
+        elif component.band.is_multiplexed:
+            code = in_quarters(ranging_code(component.band, number), PILOT_QUARTERS)
+        else:
+            code = levels(ranging_code(component.band, number))
+        period_s = component.period_s if component else CODE_PERIOD_S
+        return synthesis.sampled_code(code, period_s * self._scenario.rate_hz)
 
     def _tracks(self, cn0_dbhz: Floats, periods: Floats, cycles: Floats) -> NDArray[np.void]:
         """From values at the blocks' borders."""

@@ -59,7 +59,7 @@ def simulate(scenario: Scenario) -> Recording:
             scenario.rate_hz,
             scenario.center_hz(band),
         )
-        for band in scenario.bands
+        for band in scenario.front_ends
     ]
     return Recording(streams, ExitStack())
 
@@ -70,13 +70,14 @@ def write_recording(
     force: bool = False,
     progress: Callable[[float], object] = lambda t_s: None,
 ) -> list[Path]:
-    """NAME.sigmf-meta and -data, or NAME-L1.* and so on for several bands, and NAME.truth.json.
+    """NAME.sigmf-meta and -data, or NAME-L1.* and so on for several files, and NAME.truth.json.
 
     Returns the metadata files and, last, the truth.
     """
     truth = Truth(scenario)
     base = str(sigmf_paths(name)[0]).removesuffix(".sigmf-meta")
-    names = {band: f"{base}-{band}" if len(scenario.bands) > 1 else base for band in scenario.bands}
+    bands = scenario.front_ends
+    names = {band: f"{base}-{band}" if len(bands) > 1 else base for band in bands}
     truth_path = Path(f"{base}.truth.json")
     for path in (*(path for one in names.values() for path in sigmf_paths(one)), truth_path):
         prepare_file(path, force)
@@ -84,11 +85,12 @@ def write_recording(
     with ExitStack() as files:
         outputs = []
         for band, band_name in names.items():
+            signals = "+".join(each for each in scenario.bands if each.rf is band.rf)
             writer = SigmfWriter(
                 band_name,
                 scenario.rate_hz,
                 scenario.center_hz(band),
-                description=f"Simulated GLONASS {band}",
+                description=f"Simulated GLONASS {signals}",
                 start_utc=f"{scenario.start.isoformat(6)}Z",
             )
             outputs.append((files.enter_context(writer), _SimulatedSource(truth, band)))

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from glorx.errors import InputError
+from glorx.protocol.config import is_guest, step_rate_hz
 from glorx.signals.bands import FDMA_CHANNELS, Band
 from glorx.signals.frequency import megahertz
 from glorx.timescales import UtcTime
@@ -13,6 +14,8 @@ from glorx_sim.sky.motion import Motion, Place
 
 DEFAULT_PLACE = Place(55.7520, 37.6175, 150.0)
 DEFAULT_START = UtcTime.from_calendar(2024, 3, 15, 12, 0, 28)
+DEFAULT_CDMA_SLOTS = (2, 6, 11, 15, 20, 24)
+"""An antipodal pair in each plane, so that about two are in view."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ class RangeFault:
 class Scenario:
     """The settings of a simulation.
 
-    Levels are stated before the quantizer, and on L3 for each of data and pilot.
+    Levels are stated before the quantizer, and on CDMA for each of data and pilot.
     """
 
     duration_s: float = 40.0
@@ -80,7 +83,10 @@ class Scenario:
     rate_hz: float = 0.0
     """Of all bands. 0 picks 12 MS/s, or 24 MS/s with L3."""
     centers_hz: Mapping[Band, float] = field(default_factory=dict)
-    """The radio frequency that lands on 0 Hz. By default, the band's carrier."""
+    """The radio frequency that lands on 0 Hz. By default, the band's carrier.
+
+    L1OC is in the samples of L1 if there are any, and L2OC in those of L2.
+    """
     clock_drift_ppm: float = 0.3
     """How fast the receiver's oscillator runs. It drives the mixers and the sample clock."""
     allan_deviation: float = 0.0
@@ -88,6 +94,8 @@ class Scenario:
 
     slots: Collection[int] = SLOTS
     """Which satellites transmit. They are heard while they are above the mask."""
+    cdma_slots: Collection[int] = DEFAULT_CDMA_SLOTS
+    """Those of them that send L1OC and L2OC. Each has the codes of its slot's number."""
     mask_deg: float = 5.0
     cn0_dbhz: float = 45.0
     slot_cn0_dbhz: Mapping[int, float] = field(default_factory=dict)
@@ -114,7 +122,7 @@ class Scenario:
             object.__setattr__(self, "rate_hz", 24e6 if Band.L3 in self.bands else 12e6)
         self._check_numbers()
         self._check_bands()
-        if unknown := self.named_slots - set(SLOTS):
+        if unknown := (self.named_slots | set(self.cdma_slots)) - set(SLOTS):
             raise InputError(f"there is no slot {min(unknown)}. Slots run from 1 to {len(SLOTS)}.")
         if self.duration_s > self.motion.duration_s + 1e-6:
             raise InputError(f"the trajectory ends after {self.motion.duration_s:g} s.")
@@ -135,8 +143,22 @@ class Scenario:
         groups += [event.slots for event in events] + [[f.slot] for f in self.range_faults]
         return {slot for group in groups if group != SLOTS for slot in group}
 
+    @property
+    def front_ends(self) -> list[Band]:
+        """The bands that have samples of their own."""
+        return [band for band in self.bands if not is_guest(band, self.bands)]
+
     def center_hz(self, band: Band) -> float:
+        band = band.rf if is_guest(band, self.bands) else band
         return self.centers_hz.get(band, band.carrier_hz())
+
+    def sends(self, slot: int, band: Band) -> bool:
+        has_band = band in self.bands and (slot in self.cdma_slots or not band.is_multiplexed)
+        return has_band and slot in self.slots
+
+    def passes(self, band: Band, carrier_hz: float) -> bool:
+        """Whether enough of a signal gets through the front end's filter."""
+        return self.covers(band, carrier_hz, step_rate_hz(band))
 
     def covers(self, band: Band, frequency_hz: float, width_hz: float = 0.0) -> bool:
         """Whether a signal gets through the front end's filter, which ends at half the rate."""
@@ -174,8 +196,10 @@ class Scenario:
         if not self.bands or len(set(self.bands)) < len(self.bands):
             raise InputError("name at least one band, and each only once.")
         for band in self.bands:
+            if self.centers_hz.get(band, self.center_hz(band)) != self.center_hz(band):
+                raise InputError(f"{band} is in the samples of {band.rf}, and so has their centre.")
             carriers_hz = map(band.carrier_hz, FDMA_CHANNELS)
-            if not any(self.covers(band, hz, band.chip_rate_hz) for hz in carriers_hz):
+            if not any(self.passes(band, hz) for hz in carriers_hz):
                 raise InputError(
                     f"{megahertz(self.rate_hz)} MS/s around {self.center_hz(band) / 1e6:g} MHz "
                     f"holds no {band} signal. Raise the rate or move the centre."

@@ -108,7 +108,8 @@ class Truth:
     def code_offset_ms(self, slot: int, band: Band, t_s: float = 0.0) -> float:
         """From `t_s` to the next code epoch."""
         delay_s = float(self.pseudorange_m(slot, band, t_s)) / SPEED_OF_LIGHT_MPS
-        return (delay_s - t_s - self.start.fraction) * 1e3 % 1
+        speed = 1 + float(self.doppler_hz(slot, band, t_s)) / self.carrier_hz(slot, band)
+        return (delay_s - t_s - self.start.fraction) * 1e3 % band.signal.period_ms / speed
 
     def epoch(self, t_s: float) -> Epoch:
         """Faultless observations of every signal that is present."""
@@ -146,6 +147,9 @@ class Truth:
             heard = [np.isfinite(self.cn0_dbhz(slot, band, t_s)).any() for band in scenario.bands]
             if slot in scenario.named_slots and not any(heard):
                 lines.append(f"slot {slot} is never heard in this recording.")
+        for band in scenario.bands:
+            if band.is_multiplexed and not any(scenario.sends(s, band) for s in self.visible()):
+                lines.append(f"no satellite in view sends {band}. Choose them with --cdma-slots.")
         leap_day = next_quarter(scenario.start.day)
         to_leap_s = UtcTime.from_day(leap_day).to_gps(self.leaps) - self.start
         if scenario.leap_second and to_leap_s > scenario.duration_s:
@@ -190,8 +194,7 @@ class Truth:
 
     def _level_dbhz(self, slot: int, band: Band, t_s: Floats) -> Floats:
         scenario = self.scenario
-        heard = slot in scenario.slots and band in scenario.bands
-        if not (heard and scenario.covers(band, self.carrier_hz(slot, band), band.chip_rate_hz)):
+        if not (scenario.sends(slot, band) and scenario.passes(band, self.carrier_hz(slot, band))):
             return np.full(t_s.shape, -np.inf)
         level = np.full(t_s.shape, float(scenario.slot_cn0_dbhz.get(slot, scenario.cn0_dbhz)))
         for fade in sorted(scenario.fades, key=lambda fade: fade.from_s):

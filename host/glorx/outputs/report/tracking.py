@@ -15,6 +15,9 @@ _TILE = 110
 _FLOOR_DBHZ = 15.0
 _END_S = 0.25
 """A signal locked this near to the end of the run counts as locked at its end."""
+_PLAIN_PEAK = [-1.2, -1, 0, 1, 1.2], [0.0, 0, 1, 0, 0]
+_BOC_PEAK = [-0.6, -0.5, -0.25, 0, 0.25, 0.5, 0.6], [0, 0, -0.5, 1, -0.5, 0, 0]
+"""Ideal correlations, over chips."""
 
 
 class TrackingFigures:
@@ -109,8 +112,10 @@ class TrackingFigures:
         return canvas
 
     def _shape(self, key: SignalKey) -> Canvas:
-        canvas = Canvas(Axis(-1.2, 1.2), Axis(-0.08, 1.15), _TILE, _TILE * 3 // 4)
-        canvas.line([-1.2, -1, 0, 1, 1.2], [0, 0, 1, 0, 0], NEUTRAL, 0.6)
+        places, ideal = _BOC_PEAK if key[0].is_multiplexed else _PLAIN_PEAK
+        x, y = Axis(places[0], places[-1]), Axis(min(ideal) - 0.08, 1.15)
+        canvas = Canvas(x, y, _TILE, _TILE * 3 // 4)
+        canvas.line(places, ideal, NEUTRAL, 0.6)
         taps = np.concatenate([s["taps"][s["periods"] > 0] for s in self._signals[key].symbols])
         if not taps.any():
             return canvas

@@ -41,7 +41,9 @@ class Detection:
 
     def summary(self) -> dict[str, str | float]:
         """As `glorx acquire --json` prints it."""
-        codes = {"code": self.code, "side_code": self.side_code}
+        codes = {"code": self.code}
+        if not self.band.is_multiplexed:
+            codes["side_code"] = self.side_code
         return {
             "band": str(self.band),
             **({"channel": self.channel} if self.band.is_fdma else codes),

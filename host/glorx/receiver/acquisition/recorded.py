@@ -3,18 +3,18 @@
 import logging
 
 from glorx.errors import InputError
-from glorx.receiver.acquisition import l3
+from glorx.receiver.acquisition import boc, l3
 from glorx.receiver.acquisition.chips import REACH_S
 from glorx.receiver.acquisition.detection import Detection
 from glorx.receiver.acquisition.fdma import DEEP_S, QUICK_S, middle_first, search_fdma, source_of
 from glorx.receiver.acquisition.search import DOPPLER_RANGE_HZ, WIDEST_DOPPLER_HZ, around
-from glorx.recordings import Baseband
+from glorx.recordings import Baseband, Recording
 from glorx.signals.bands import CODE_PERIOD_S
 
 USUAL_S = 0.06
 """Enough for 33 dB-Hz, which is all that an open sky needs."""
 _STRONG_DBHZ, _OPEN_SKY = 38.0, 4
-_SHORTEST_L3_S = 0.01
+_SHORTEST_L3_S, _SHORTEST_BOC_S = 0.01, 0.004
 _OFF_MIDDLE_HZ = 8e3
 """Twice the middle of the Dopplers seen. Beyond this, some may lie outside the usual range."""
 
@@ -29,6 +29,8 @@ def acquire(
     Few satellites send L3, so there one strong signal is enough. Without `doppler_range_hz`, the
     range of an FDMA search goes where the front end's clock has put the signals.
     """
+    if baseband.band.is_multiplexed:
+        return _acquire_boc(baseband, seconds, doppler_range_hz)
     reach_hz = doppler_range_hz or DOPPLER_RANGE_HZ
     doppler_hz = -reach_hz, reach_hz
     found = _search(baseband, seconds or USUAL_S, doppler_hz)
@@ -90,3 +92,31 @@ def _acquire_l3(
     periods = min(max(round(seconds / CODE_PERIOD_S / 5), l3.USUAL_PERIODS), l3.DEEP_PERIODS)
     search = l3.L3Search([(0.0, samples)], baseband.rate_hz, baseband.center_hz)
     return search.blind(doppler_hz, periods)
+
+
+def _acquire_boc(
+    baseband: Baseband, seconds: float | None, doppler_range_hz: float | None
+) -> list[Detection]:
+    """Handed over from the FDMA signals in the same samples, and blind if those are few."""
+    band, rate_hz = baseband.band, baseband.rate_hz
+    samples = baseband.head(round((seconds or boc.EXAMINED_S) * rate_hz))
+    if len(samples) < round(_SHORTEST_BOC_S * rate_hz):
+        raise InputError(
+            f"{len(samples)} samples are too few to search {band}: it takes 4 ms of signal."
+        )
+    search = boc.BocSearch(band, [(0.0, samples)], rate_hz, baseband.center_hz)
+    host = Recording([baseband.stream]).baseband(band.rf)
+    fdma = acquire(host, seconds or USUAL_S, doppler_range_hz)
+    found = search.hand_over(fdma)
+    if len(fdma) < _OPEN_SKY:
+        reach_hz = doppler_range_hz or DOPPLER_RANGE_HZ
+        doppler_hz = -reach_hz, reach_hz
+        if fdma and not doppler_range_hz:
+            doppler_hz = around([signal.doppler_hz for signal in fdma])
+        usual_ms = min(boc.USUAL_MS, int(len(samples) / rate_hz * 1e3))
+        found += search.blind(boc.rows_hz(band, doppler_hz, usual_ms), usual_ms)
+        is_weak = all(detection.cn0_dbhz < _STRONG_DBHZ for detection in found)
+        if len(samples) >= round(boc.EXAMINED_S * rate_hz) and (seconds or is_weak):
+            deep_ms = boc.DEEP_MS[band]
+            found += search.blind(boc.rows_hz(band, doppler_hz, deep_ms), deep_ms)
+    return sorted(found, key=lambda detection: detection.code)

@@ -61,8 +61,11 @@ def mirror_finding(drifts: Sequence[Drift]) -> Finding | None:
 
 
 def measure_drifts(baseband: Baseband, detections: Sequence[Detection]) -> list[Drift]:
-    """From where each signal's code lies in the first and in the last third of a short stretch."""
-    if not detections:
+    """From where each signal's code lies in the first and in the last third of a short stretch.
+
+    A BOC peak is so narrow that it is lost if its code drifts the wrong way.
+    """
+    if not detections or baseband.band.is_multiplexed:
         return []
     rate_hz, center_hz = baseband.rate_hz, baseband.center_hz
     samples = baseband.head(round((DEEP_S if baseband.band.is_fdma else _L3_SPAN_S) * rate_hz))

@@ -34,7 +34,7 @@ class MirrorWatch:
             self._waiting.clear()
             return
         for found in update.detections:
-            if len(self._drifts[found.band]) < _ENOUGH_SIGNALS:
+            if len(self._drifts[found.band]) < _ENOUGH_SIGNALS and not found.band.is_multiplexed:
                 self._waiting[found.band, found.number] = found
         if self._waiting and update.snapshots and not self.is_sure:
             for index in {snapshot.input for snapshot in update.snapshots}:

@@ -54,6 +54,8 @@ def examine_run(
             *(f for f in map(_amplitudes, basebands) if f and f.cause is not Cause.WRONG_FORMAT),
         ]
     else:
+        if progress.most_locked:  # A search for BOC is slow, and would then tell nothing new.
+            basebands = [b for b in basebands if not b.band.is_multiplexed]
         searches = [(b, acquire(b, USUAL_S, doppler_range_hz)) for b in basebands]
         faults = [examine_search(*search, doppler_range_hz) for search in searches]
         if progress.time_s < _BRIEF_S:

@@ -456,8 +456,9 @@ def _overlays(band: Band) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
     signal = band.signal
     pilot = signal.pilot_overlay if band.has_data_and_pilot else (0,)
     data = levels(signal.data_overlay) * np.exp(2j * np.pi * signal.pilot_lead_cycles)
-    scale = PERIODS_PER_SYMBOL / max(len(data), 1)
-    return np.resize(levels(pilot), PERIODS_PER_SYMBOL).astype(np.float64), scale * data
+    if signal.symbol_ms and len(data):
+        data = data.repeat(signal.symbol_ms // len(data)) * PERIODS_PER_SYMBOL / signal.symbol_ms
+    return np.resize(levels(pilot), PERIODS_PER_SYMBOL).astype(np.float64), data
 
 
 def _joined(*parts: NDArray[np.void]) -> NDArray[np.void]:
