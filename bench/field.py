@@ -56,6 +56,7 @@ CASES = {
     "10": f"{CW} --tone 20.5 99 55 1600.0137e6",
     "11": f"{CW} --tone 0 99 40 1600.0137e6",
     "12": "--agc 0.05 --repeater 20.5 300 10 80 0",
+    "13": "--cn0 28 --white-fm 1e-10 --walk-fm 1e-9",
     "15": "--echo 9 120 -6 0.3 --blockage 9 20.5 99 30 --echo 15 60 -6 0.05 --echo 5 30 -4 0.5 "
     "--echo 17 200 -10 1",
     "16": "--rate 16e6 --center 1598.5e6 --real --bandpass 1602.3e6 7e6 6 --ppm 0.5 "

@@ -2,7 +2,6 @@
 
 import json
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -41,8 +40,7 @@ def decode(
     for line in skip_lines(log.skipped):
         print(f"glorx: {line}", file=sys.stderr)
     if save_state:
-        saved = state.SavedState(log.last_time, None, log.ephemerides, log.almanacs, log.time_words)
-        saved = replace(saved, earth_words=log.earth_words)
+        saved = state.SavedState.of_log(log)
         state.save_state(prepare_file(save_state, force, inputs=[strings]), saved)
     if log.last_time is None:
         print(

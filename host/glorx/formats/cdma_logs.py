@@ -18,6 +18,7 @@ from glorx.signals.bands import Band
 from glorx.timescales import DAY_S, GlonassTime
 
 COLUMNS = ["t_s", "slot", "type", "bits"]
+HEADER = ",".join(COLUMNS) + "\n"
 LINE = re.compile(r"(?:[0-9.]+\s+([0-9]{1,2})\s+)?(?:[0-9]{1,2}\s+)?(?:0X)?([0-9A-F]{32,})")
 """Of upper case, with blanks as separators."""
 

@@ -18,6 +18,7 @@ from typing import Any, get_args, get_origin, get_type_hints
 from glorx.errors import InputError
 from glorx.files.text import head_lines, stream_lines
 from glorx.formats.rinex.cdma_records import from_fdma_form
+from glorx.formats.string_logs import StringLog
 from glorx.messages.cdma.earth_words import EarthWords
 from glorx.messages.store import NavigationStore
 from glorx.messages.time_words import TimeWords
@@ -65,6 +66,11 @@ class SavedState:
             fix.clock_rate * 1e6 if fix and fix.clock_rate is not None else None,
             store.earth_words,
         )
+
+    @classmethod
+    def of_log(cls, log: StringLog) -> "SavedState":
+        records = log.ephemerides, log.almanacs, log.time_words
+        return cls(log.last_time, None, *records, earth_words=log.earth_words)
 
     def restore(self, store: NavigationStore) -> None:
         """The saved time is not restored: the date still comes from the signal."""

@@ -15,6 +15,7 @@ from glorx.messages.store import LoggedString, NavigationStore
 from glorx.messages.symbols import FRAME_SYMBOLS, STRING_SYMBOLS, Reception, string_symbols
 from glorx.messages.words import FRAME_S, STRINGS_PER_FRAME, string_number
 from glorx.signals.bands import Band
+from glorx.signals.names import counted
 from glorx.timescales import GlonassTime
 
 _AGREEMENT = 0.75
@@ -31,6 +32,7 @@ class StringReader:
         self.assembler = Assembler(store, channel)
         self._store = store
         self._channel, self._band = self._signal = channel, band
+        self._unread = 0
         self._forget()
 
     def _forget(self) -> None:
@@ -46,8 +48,10 @@ class StringReader:
         reception = self._receive(start, copy) if copy.is_readable else None
         if reception is None:
             if symbols.all():
-                self._store.doubt(self._channel, "a string is too noisy to read")
-        elif self.assembler.add(start, reception):
+                self._tell_unread()
+            return None
+        self._tell_unread(is_over=True)
+        if self.assembler.add(start, reception):
             self._believe(start, reception.string)
             return reception.string
         elif self.assembler.clock is not clock:  # It has started again.
@@ -70,6 +74,18 @@ class StringReader:
         symbols = np.array([string_symbols(string) for string in borrowed])
         return np.where((symbols == symbols[0]).all(axis=0), symbols[0], own)
 
+    def _tell_unread(self, is_over: bool = False) -> None:
+        """The first of a run at once, and the rest by the frame."""
+        self._unread += not is_over
+        if self._unread == 1 and not is_over:
+            self._store.doubt(self._channel, "a string is too noisy to read")
+        elif self._unread > (1 if is_over else STRINGS_PER_FRAME):
+            more = counted(self._unread - 1, "more string")
+            self._store.doubt(self._channel, f"noise hid {more}")
+            self._unread = 1
+        if is_over:
+            self._unread = 0
+
     def _borrow(self, start: int, number: int, frame: GlonassTime) -> list[int]:
         """The strings of other signals that are like what this one was heard to send last time."""
         copy = self._repeats.previous(start, number)
@@ -87,13 +103,13 @@ class StringReader:
 
     def _receive(self, start: int, copy: SoftString) -> Reception | None:
         """Alone or with other signals, else with the bits that are known, else with its repeats."""
-        counted, reading = self._number(start), copy.reading
-        number = counted or string_number(reading.string)
+        due, reading = self._number(start), copy.reading
+        number = due or string_number(reading.string)
         enough = FIRST if number <= 5 and not self.assembler.has_ephemeris else CERTAIN
         odds = self._store.witnesses.weigh(self._signal, reading.string, reading.odds)
         if odds >= enough and number:
             second = self.assembler.clock.second_of_day(start - STRING_SYMBOLS * (number - 1))
-            better = self._as_expected(start, copy, number, second) if counted else None
+            better = self._as_expected(start, copy, number, second) if due else None
             if better is None or better.odds >= enough:
                 better = self._repeats.read(start, number, second, enough)
             if better:

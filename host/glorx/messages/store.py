@@ -46,7 +46,7 @@ class News:
     almanacs: list[Almanac] = field(default_factory=list)
     time_words: TimeWords | None = None
     strings: list[LoggedString] = field(default_factory=list)
-    l3_strings: deque[CdmaString] = field(default_factory=lambda: deque(maxlen=_KEPT_NEWS))
+    cdma_strings: deque[CdmaString] = field(default_factory=lambda: deque(maxlen=_KEPT_NEWS))
     doubts: deque[str] = field(default_factory=lambda: deque(maxlen=_KEPT_NEWS))
     """What was not believed, and why."""
 
@@ -119,7 +119,7 @@ class NavigationStore:
         self._news.strings.append(string)
 
     def add_cdma_string(self, string: CdmaString) -> None:
-        self._news.l3_strings.append(string)
+        self._news.cdma_strings.append(string)
 
     def take_news(self) -> News:
         """What has been heard since the last call, each item once."""

@@ -20,7 +20,6 @@ TRACKING_HEADER = (
     "t_s,band,channel,slot,locked,cn0_dbhz,doppler_hz,phase_locked,prompt_i,prompt_q\n"
 )
 PULSES_HEADER = "utc,sample,late_ns,bound_ns\n"
-L3_STRINGS_HEADER = "t_s,slot,type,bits\n"
 
 _NEARLY_A_SECOND_S = 0.95
 """Updates are about 0.1 s apart."""
@@ -88,7 +87,7 @@ class RunFiles(ExitStack):
             self._pulses.append(row.encode())
         for string in update.cdma_strings:
             if (name := f"{string.band.lower()}_strings.csv") not in self._cdma_strings:
-                self._cdma_strings[name] = self._open(name, L3_STRINGS_HEADER)
+                self._cdma_strings[name] = self._open(name, cdma_logs.HEADER)
             self._cdma_strings[name].append(cdma_logs.string_row(update.time_s, string).encode())
 
     def add_last_event(self, event: Event) -> None:

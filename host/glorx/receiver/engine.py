@@ -156,7 +156,7 @@ class Engine:
             tuple(track.detection() for track in first_locks),
             snapshots,
             tuple(news.ephemerides),
-            tuple(news.l3_strings),
+            tuple(news.cdma_strings),
             epochs,
             self.link,
             self._close(config, time_s).events if final else self._events.take(),

@@ -105,7 +105,7 @@ class Namer:
         if abs(periods) > _FORETOLD_PERIODS or direction @ fix.site.to_enu[2] < _LOWEST_SINE:
             return None
         if fix.velocity_mps is not None and fix.clock_rate is not None:
-            rate_mps += SPEED_OF_LIGHT_MPS * fix.clock_rate - direction @ fix.velocity_mps
+            rate_mps += SPEED_OF_LIGHT_MPS * fix.clock_rate - float(direction @ fix.velocity_mps)
             wavelength_m = track.band.wavelength_m(track.number)
             if abs(reading.doppler_hz * wavelength_m + rate_mps) > _FORETOLD_MPS:
                 return None

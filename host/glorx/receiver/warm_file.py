@@ -5,15 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from glorx.errors import InputError
-from glorx.formats.kinds import NAVIGATION, RECEIVER_LOG, SAVED_STATE, STRING_LOG, read_file
-from glorx.formats.logs.log import ReceiverLog
-from glorx.formats.rinex.navigation_reader import NavigationFile
+from glorx.formats.kinds import read_file
 from glorx.formats.state import SavedState
-from glorx.formats.string_logs import StringLog
 from glorx.orbits import Almanac, Ephemeris
 from glorx.receiver.forecast import age
 from glorx.receiver.options import ReceiverOptions
-from glorx.solution.atmosphere import KlobucharSeries
+from glorx.receiver.warm_state import WARM_KINDS, warm_state
 from glorx.timescales import GpsTime
 
 _SELF_DATING_S = 1800
@@ -32,17 +29,8 @@ def with_warm_file(
     `clock` is a computer's idea of when the samples begin. The user's rough time goes before it,
     and it only guides the search if the orbits are for another time, as such clocks can be wrong.
     """
-    state = read_file(path, (SAVED_STATE, NAVIGATION, STRING_LOG, RECEIVER_LOG))
-    if isinstance(state, ReceiverLog):
-        state = state.navigation(options.rough_time)
-    if isinstance(state, StringLog):
-        state = SavedState(
-            state.last_time, None, state.ephemerides, state.almanacs, state.time_words
-        )
-    if isinstance(state, NavigationFile):
-        options = replace(options, ionosphere=KlobucharSeries(state.klobuchar))
-        state = SavedState(ephemerides=state.ephemerides)
-    assert isinstance(state, SavedState)
+    state, ionosphere = warm_state(read_file(path, WARM_KINDS), options.rough_time)
+    options = replace(options, ionosphere=ionosphere or options.ionosphere)
     return _with_state(options, state, path, clock)
 
 

@@ -18,8 +18,6 @@ def warm_state(content: Content, near: GpsTime | None) -> tuple[SavedState, Iono
     if isinstance(content, ReceiverLog):
         content = content.navigation(near)
     if isinstance(content, StringLog):
-        content = SavedState(
-            content.last_time, None, content.ephemerides, content.almanacs, content.time_words
-        )
+        content = SavedState.of_log(content)
     assert isinstance(content, SavedState)
     return content, None

@@ -192,7 +192,6 @@ def test_long_term_words_carry_an_orbit_for_four_hours(log):
     time = plain.toe + 14_400
     state = orbits.band_state(11, time, Band.L3)
     misses_m = [math.dist(s.position_m, truth.at(14_400)[0]) for s in (state, plain.state(time))]
-    print(misses_m)
     assert misses_m[0] < 1.43 + 0.5 < 100 < misses_m[1]  # The antenna is 1.43 m below.
     assert state.accuracy_m > plain.accuracy_m
     assert orbits.band_state(11, time + 1, Band.L3) is None

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from glorx.errors import InputError
-from glorx.formats.state import SavedState, load_state, save_state
+from glorx.formats.state import VERSION, SavedState, load_state, save_state
 from glorx.formats.string_logs import read_string_log
 from glorx.messages.store import NavigationStore
 
@@ -42,8 +42,8 @@ def test_saving_never_replaces_another_file(saved, tmp_path):
 def test_a_later_version_is_refused(saved, tmp_path):
     path = tmp_path / "state.json"
     save_state(path, saved)
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 3}))
-    with pytest.raises(InputError, match="version 3"):
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": VERSION + 1}))
+    with pytest.raises(InputError, match=f"version {VERSION + 1}"):
         load_state(path)
 
 

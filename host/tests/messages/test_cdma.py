@@ -119,8 +119,8 @@ def test_ephemeris_and_time_from_a_noisy_stream_in_pieces(band, polarity):
     for first in range(77, len(symbols), 13):
         decoder.push(1000 + first, symbols[first : first + 13])
     news = store.take_news()
-    assert list(news.l3_strings) == strings[1:]
-    assert not store.take_news().l3_strings
+    assert list(news.cdma_strings) == strings[1:]
+    assert not store.take_news().cdma_strings
     assert (decoder.slot, decoder.mark.polarity, decoder.healthy) == (21, polarity, True)
     assert decoder.transmit_time(1000.5) - start == pytest.approx(0.5 / decoder.symbols_per_s)
     (heard,), sent = news.ephemerides, ephemeris_near(start + 6, band=band)
@@ -151,7 +151,7 @@ def test_an_almanac_does_not_rename_its_sender(band):
     start, strings = strings_from("2024-03-15T12:00:00", 4, band=band)
     decoder, store = decode(symbols_of(strings), band=band)
     assert (decoder.string_number, decoder.slot) == (20, 21)
-    assert [s.sender for s in store.take_news().l3_strings] == [21] * 4
+    assert [s.sender for s in store.take_news().cdma_strings] == [21] * 4
     assert (store.almanacs, store.cdma_almanacs[5].signals) == ({}, (Band.L2OC, Band.L3))
     assert store.cdma_almanacs[5].node_time == start - 45_000
     assert decode(symbols_of(strings[3:]), band=band)[0].slot is None
@@ -212,7 +212,7 @@ def test_strings_are_not_joined_across_a_gap():
     symbols = symbols_of(strings)
     symbols[650:4150] = 0
     _, store = decode(symbols)
-    assert [s.words()["type"] for s in store.take_news().l3_strings] == [10, 11, 12]
+    assert [s.words()["type"] for s in store.take_news().cdma_strings] == [10, 11, 12]
     assert list(store.orbits) == []
 
 
@@ -241,7 +241,7 @@ def test_leap_second(step_s, kp, announced):
     for first in range(800, len(symbols), 100):
         decoder.push(first, symbols[first : first + 100])
         assert decoder.transmit_time(0) == start
-    assert list(store.take_news().l3_strings) == strings
+    assert list(store.take_news().cdma_strings) == strings
     assert store.leaps.steps[LEAP_DAY] == step_s
     assert [e.toe - start for e in store.orbits] == [18 - 900, 18 + step_s + 900]
 

@@ -123,7 +123,7 @@ def test_files_keep_their_names_and_columns_their_places(replayed):
 
 def test_tables_that_only_some_runs_write_keep_their_columns():
     tec = resolve_name("glorx.formats.tables:TEC_HEADER")
-    l3_strings = resolve_name("glorx.outputs.run_files:L3_STRINGS_HEADER")
+    l3_strings = resolve_name("glorx.formats.cdma_logs:HEADER")
     assert tec.startswith("utc,slot,azimuth_deg,elevation_deg,slant_tecu")
     assert l3_strings.startswith("t_s,slot,type,bits")
 

@@ -40,7 +40,8 @@ class PilotSampler:
         Periods count from `start_s`. Cells that a stretch does not reach are 0.
         """
         cells = round(self.band.period_s * CELL_RATE_HZ)
-        cell_s, rows = self.period_s(doppler_hz) / cells, []
+        cell_s = self.period_s(doppler_hz) / cells
+        rows: list[NDArray[np.complex64]] = []
         length = round(length_ms * 1e-3 * CELL_RATE_HZ)
         for at_s, integral in self._integrals:
             first, end = self._inside(at_s, integral, self.start_s, cell_s)

@@ -17,8 +17,14 @@ from glorx.signals.bands import CODE_PERIOD_S
 _USUAL_SNR, _WEAKEST_SNR = 0.07, 0.0175
 """Of one period: 18.5 and 12.4 dB-Hz. The signal counts as gone when noise alone explains the
 prompts better than a weak signal does, so a sudden fade is no loss. How weak lies between these."""
-_FALL_PER_S = 0.46
-"""That level follows a fading signal down by 2 dB a second, so one that goes is soon missed."""
+_FALL_PER_S, _QUICK_FALL_PER_S = 0.46, 9.0
+"""That level falls by 2 dB a second, so a signal that goes is soon missed; and by 40 dB a second
+while the signal is in no doubt."""
+_TREND_S = 2.0
+"""A signal is expected to fade on by as much as it is below its mean level over this time."""
+_STILL_THERE = 4.0
+"""Evidence for the weakest signal, which ends the doubt after a sudden fade. Noise gets that far
+after one loss in 55, and is then given up some seconds later."""
 _SIDE_S, _SIDE_NOISE = 2.0, 1.35
 """The side tap's mean power, and what noise can make of it. More is a ghost, which is no signal."""
 SIGNAL_LOST, PHASE_LOST, DOUBTFUL = 14.0, 10.0, 5.0
@@ -39,7 +45,9 @@ LOCK = np.dtype(
         ("against_signal", "f8"),
         ("against_phase", "f8"),
         ("against_code", "f8"),
+        ("for_weakest", "f8"),  # since the signal was last in no doubt
         ("weakest_snr", "f8"),
+        ("mean_log_snr", "f8"),
         ("side_power", "f8"),
         ("for_edges", "f8", PERIODS_PER_SYMBOL),
     ],
@@ -51,19 +59,36 @@ def start_lock(snr: float) -> NDArray[np.void]:
     """For a signal that pull-in found at this SNR."""
     locks = np.zeros(1, LOCK)
     locks["weakest_snr"], locks["side_power"] = min(max(snr / 2, _WEAKEST_SNR), _USUAL_SNR), 1
+    locks["mean_log_snr"] = math.log(max(snr, _WEAKEST_SNR))
     return locks
+
+
+@numba.extending.register_jitable
+def _for_signal(power: float, snr: float) -> float:
+    """The log odds of a signal of this SNR, against noise alone."""
+    return power * snr / (1 + snr) - math.log1p(snr)
+
+
+@numba.extending.register_jitable
+def _follow_fade(lock: np.void, snr: float, span_s: float) -> None:
+    lock["mean_log_snr"] += (math.log(snr) - lock["mean_log_snr"]) * span_s / _TREND_S
+    fading = min(snr / math.exp(lock["mean_log_snr"]), 1.0)
+    fall_per_s = _FALL_PER_S if lock["against_signal"] else _QUICK_FALL_PER_S
+    least = max(lock["weakest_snr"] * (1 - fall_per_s * span_s), _WEAKEST_SNR)
+    lock["weakest_snr"] = min(max(snr * fading / 2, least), _USUAL_SNR)
 
 
 @numba.njit(cache=True, nogil=True)
 def _watch_signal(lock: np.void, symbol: np.void, side: float) -> None:
     span_s = symbol["periods"] * CODE_PERIOD_S
     lock["side_power"] += (side - lock["side_power"]) * span_s / _SIDE_S
-    least = max(lock["weakest_snr"] * (1 - _FALL_PER_S * span_s), _WEAKEST_SNR)
-    lock["weakest_snr"] = min(max(symbol["snr"] / 2, least), _USUAL_SNR)
+    _follow_fade(lock, symbol["snr"], span_s)
     floor = lock["side_power"] if lock["side_power"] > _SIDE_NOISE else 1.0
-    weakest, power = lock["weakest_snr"] * symbol["periods"], abs(symbol["taps"][PROMPT]) ** 2
-    for_signal = power / floor * weakest / (1 + weakest) - math.log1p(weakest)
-    lock["against_signal"] = max(lock["against_signal"] - for_signal, 0.0)
+    power, periods = abs(symbol["taps"][PROMPT]) ** 2 / floor, symbol["periods"]
+    lock["against_signal"] -= _for_signal(power, lock["weakest_snr"] * periods)
+    lock["for_weakest"] += _for_signal(power, _WEAKEST_SNR * periods)
+    if lock["against_signal"] <= 0 or lock["for_weakest"] > _STILL_THERE:
+        lock["against_signal"] = lock["for_weakest"] = 0.0
 
 
 @numba.njit(cache=True, nogil=True)

@@ -198,7 +198,7 @@ class Loops:
 
     @property
     def phase_locked(self) -> bool:
-        """Noise alone often casts some doubt on a weak phase. A carried one is given the benefit."""
+        """Noise often casts some doubt on a weak phase. A carried one is given the benefit."""
         if self.state is not State.LOCKED or not self._has_phase:
             return False
         return bool(self.carrier["is_carried"] or self._lock["against_phase"][0] < DOUBTFUL)

@@ -1,6 +1,8 @@
 """Where the satellites stand for the navigation filter, from the latest fix and the orbits."""
 
 from glorx.orbits import OrbitSource
+from glorx.orbits.cdma import MESSAGE_NAMES
+from glorx.orbits.state import signal_state
 from glorx.receiver.measurer import TRAVEL_S
 from glorx.receiver.vector.filter import Sight
 from glorx.signals.bands import SPEED_OF_LIGHT_MPS
@@ -45,7 +47,10 @@ class Sights:
         return Sight(*now, (later[1] - now[1]) / _FRESH_S)
 
     def _closing(self, slot: int, time_s: float) -> tuple[Array, float] | None:
-        state = self._orbits.state(slot, self._fix.time + (time_s - self._fix_s - TRAVEL_S))
+        """A satellite's messages agree on its speed, so the first that has an orbit serves."""
+        sent = self._fix.time + (time_s - self._fix_s - TRAVEL_S)
+        states = (signal_state(self._orbits, slot, sent, band) for band in MESSAGE_NAMES)
+        state = next(filter(None, states), None)
         if state is None:
             return None
         _, direction = lines_of_sight(state.position_m, self._position_m)
