@@ -54,7 +54,7 @@ class BuiltinSignal(wiring.Component):
             later_chip = chip + satellite.chip_step
             with m.If(advance):
                 m.d.sync += [carrier.eq(carrier + satellite.carrier_step), chip.eq(later_chip)]
-            m.d.comb += [generator.start.eq(~started), generator.code.eq(twin.L3_CODE)]
+            m.d.comb += [generator.start.eq(~started), generator.code.eq(twin.CDMA_CODE)]
             m.d.comb += generator.advance.eq(advance & later_chip[32])
 
             code = generator.current["bit" if rf.band.is_multiplexed else "main"]

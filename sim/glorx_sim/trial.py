@@ -104,7 +104,7 @@ class Trial:
                     now = epoch.time - self.truth.t_s(fix.time)
                     origin = origin + round(now - origin, 3) if origin else now  # It may jump.
                 for seen in epoch.observations:
-                    if origin and seen.band is band:
+                    if origin and (seen.band, seen.attribute) == (band, band.attribute):
                         rows[seen.slot].append(self._errors(epoch, seen, epoch.time - origin))
         return {slot: np.array(table) for slot, table in rows.items()}
 

@@ -38,7 +38,7 @@ def assert_found(scenario, band, found, slots):
 @pytest.mark.parametrize("band", [Band.L1OC, Band.L2OC])
 def test_fdma_hands_over_at_33_dbhz_and_nothing_else_is_found(band):
     levels = {
-        "slot_cn0_dbhz": {2: 30, 11: 30, 20: 50},
+        "slot_cn0_dbhz": {2: 33, 11: 30, 20: 50},
         "tones": [Tone(band.carrier_hz() + 7e5, 58)],
     }
     scenario = Scenario(bands=[band.rf, band], slots=[*SLOTS, 21], **levels, **NARROW)
@@ -54,10 +54,17 @@ def test_a_blind_search_finds_l1oc_at_33_dbhz():
 def test_an_l1oc_only_fix_with_strings_read_at_33_dbhz():
     fades = [Fade(1.0, 1.5, 30, slots=[11, 20])]
     trial = Trial.run(Scenario(duration_s=12.3, slots=SLOTS, fades=fades, **L1OC_ALONE))
-    assert {status.strings_decoded for status in trial.locked(12, Band.L1OC).values()} == {4}
+    counts = [status.strings_decoded for status in trial.locked(12, Band.L1OC).values()]
+    assert counts == [5] * len(SLOTS), "all that began after the first second"
     errors_m = np.linalg.norm(trial.position_errors_m, axis=1)
     print(errors_m)
     assert len(errors_m) >= 2 and errors_m.max() < 2
+    epoch, _ = [item for update in trial.updates for item in update.epochs][-1]
+    seen = {(o.slot, o.attribute): o for o in epoch.observations}
+    for slot in SLOTS:  # In 0.2 s at 29 dB-Hz, one sigma is 0.01 cycle and 0.8 dB.
+        data, pilot = seen[slot, "A"], seen[slot, "B"]
+        assert 0 < abs(data.phase_cycles - pilot.phase_cycles) < 0.04
+        assert 0 < abs(data.cn0_dbhz - pilot.cn0_dbhz) < 3
 
 
 @pytest.mark.parametrize("rate_hz", [4.2e6, 6.1e6, 6.2e6])
@@ -82,7 +89,6 @@ def test_a_start_on_a_side_peak_is_corrected_within_2_s(monkeypatch, rate_hz):
     monkeypatch.setattr(BocSearch, "blind", lambda *_: next(answers, []))
     trial = Trial.run(scenario)
     events = [event for update in trial.updates for event in update.events]
-    print(events)
     assert [event.kind for event in events] == [EventKind.REFUSED] * 2
     started_s = next(update.time_s for update in trial.updates if update.channels)
     assert set(trial.locked(started_s + 2, Band.L1OC)) == set(late_s)
@@ -100,7 +106,18 @@ def test_all_four_signals_of_two_front_ends_give_their_ranges_and_one_fix():
         errors = trial.observation_errors(band)
         assert sorted(errors) == [2, 11, 20]
         for table in errors.values():
-            print(band, table.round(2))
             assert np.abs(table[-2:, 1]).max() < 1
-    print(trial.position_errors_m, trial.fixes[-1])
     assert np.linalg.norm(trial.position_errors_m[-1]) < 2
+
+
+@pytest.mark.long
+def test_l1oc_has_less_code_noise_than_l1of_of_the_same_power():
+    """L1OF gets what L1OC's two components have together."""
+    noise_m = {}
+    for band, cn0_dbhz in (Band.L1, 43), (Band.L1OC, 40):
+        settings = L1OC_ALONE | {"bands": [band], "rate_hz": 12e6}
+        trial = Trial.run(Scenario(duration_s=45, slots=SLOTS, cn0_dbhz=cn0_dbhz, **settings))
+        errors_m = np.array([rows[-20:, 1] for rows in trial.observation_errors(band).values()])
+        noise_m[band] = np.sqrt(errors_m.var(axis=0, ddof=1).mean())
+    print(noise_m)
+    assert noise_m[Band.L1OC] < noise_m[Band.L1]

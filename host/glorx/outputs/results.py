@@ -37,7 +37,7 @@ class Results:
     ) -> None:
         station = station or StationOptions()
         self._station = station.applied(OUR_STATION)
-        signals = [(band, band.attribute) for band in bands]
+        signals = [(b, letter) for b in bands for letter in b.signal.data_attribute + b.attribute]
         self._fixes = FixFiles(folder, leaps, nmea, storage)
         self._measurements = MeasurementFiles(
             folder, signals, leaps, rtcm, None, storage, station.survey_s, station.rinex

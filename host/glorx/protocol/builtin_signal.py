@@ -20,8 +20,7 @@ NOISE_START = 0x1ACE5
 NOISE_BITS = 8
 """Bits used for each sample: four are the sample, and the signal shows if the rest are 0."""
 DOPPLER_HZ = 1500.0
-L3_CODE = 1
-"""Also the number of the code on L1OC and L2OC."""
+CDMA_CODE = 1
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ def builtin_samples(config: DeviceConfig, first: int, count: int) -> NDArray[np.
         satellite = builtin_satellite(config, index)
         whole, fraction = divmod(first * satellite.chip_step, 2**32)
         chips = whole + ((fraction + shown * satellite.chip_step) >> 32)
-        main, side = codes(rf.band, L3_CODE, L3_CODE)
+        main, side = codes(rf.band, CDMA_CODE, CDMA_CODE)
         code = np.where(main, main, side)[chips % len(main)] < 0
         phases = first * satellite.carrier_step % 2**32 + shown * satellite.carrier_step
         negative_i, negative_q = (phases + 2**30) >> 31 & 1, phases >> 31 & 1
@@ -86,7 +85,7 @@ def builtin_tune(config: DeviceConfig, correlator: int, sample: int) -> Tune:
         carrier_step=satellite.carrier_step,
         chip_period=round(chip_samples / bank.decimation * 2**EDGE_BITS),
         edge=round((edge - start) * 2**EDGE_BITS),
-        code=L3_CODE,
-        side_code=L3_CODE + 1,
+        code=CDMA_CODE,
+        side_code=CDMA_CODE + 1,
         tag=correlator,
     )

@@ -9,6 +9,7 @@ import logging
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from itertools import starmap
 from statistics import median_low
 from weakref import WeakKeyDictionary
 
@@ -119,8 +120,9 @@ class Measurer:
                 self._done = time
                 yield Epoch(time, ()), NoFix(time, TIME_IN_DOUBT)
                 continue
-            observations = [self._observe(*item, time) for item in readings.items()]
-            epoch = Epoch(time, tuple(filter(None, observations)))
+            tracked = {t: o for t, r in readings.items() if (o := self._observe(t, r, time))}
+            of_data = filter(None, starmap(_data_observation, tracked.items()))
+            epoch = Epoch(time, (*tracked.values(), *of_data))
             if not self._is_exact and isinstance(fix := self._new_solver().solve(epoch), Fix):
                 self._set(origin - fix.clock_s, exact=True)
                 continue
@@ -278,6 +280,17 @@ class Measurer:
         cycles = math.floor(carrier_hz * travel_s - phase)
         self._arcs[track] = _Arc(track.loops.slips, polarity, cycles)
         return phase + cycles, True
+
+
+def _data_observation(track: Track, pilot: Observation) -> Observation | None:
+    """The two components share one code NCO, and so their range. Phase and level are its own."""
+    attribute = track.band.signal.data_attribute
+    if not attribute or not (own := track.loops.data_against_pilot()):
+        return None
+    lead_cycles, level_db = own
+    phase = None if pilot.phase_cycles is None else pilot.phase_cycles - lead_cycles
+    cn0_dbhz = track.loops.cn0_dbhz + level_db
+    return replace(pilot, attribute=attribute, phase_cycles=phase, cn0_dbhz=cn0_dbhz)
 
 
 def _is_vague(track: Track, reading: Reading) -> bool:

@@ -1,6 +1,6 @@
 """The open signals, as the rows of one table.
 
-Sources: L1/L2 ICD 3.3.1.1 and L3OC ICD 2.1 to 2.4. docs/cdma.md has those of L1OC and L2OC.
+Sources: L1/L2 ICD 3.3.1.1 and L3OC ICD 2.1 to 2.4. docs/l1oc.md has those of L1OC and L2OC.
 """
 
 from dataclasses import dataclass
@@ -37,7 +37,8 @@ class Signal:
     """One bit a code period. Empty if there is no pilot."""
     data_overlay: tuple[int, ...] = ()
     """Over one symbol of the data component that goes with a pilot, a bit for each code period."""
-    data_rinex: str | None = None
+    data_attribute: str = ""
+    """RINEX's letter for that component, if it has observables of its own."""
     pilot_lead_cycles: float = 0.0
     """Of its carrier, over the data component's."""
     is_multiplexed: bool = False
@@ -125,7 +126,6 @@ _SIGNALS = {
         symbol_ms=5,
         pilot_overlay=_bits("0000110101"),
         data_overlay=_bits("00010"),
-        data_rinex="3I",
         pilot_lead_cycles=0.25,
     ),
     Band.L1OC: Signal(
@@ -137,7 +137,7 @@ _SIGNALS = {
         symbol_ms=4,
         pilot_overlay=(0,),
         data_overlay=(0, 1),
-        data_rinex="4A",
+        data_attribute="A",
         is_multiplexed=True,
     ),
     Band.L2OC: Signal(

@@ -27,7 +27,7 @@ class Observation:
     half_cycle: bool = False
     """The phase may be off by half a cycle."""
     attribute: str = "C"
-    """RINEX tracking mode: C or P on L1 and L2, Q for the L3 pilot, B for that of L1OC or L2OC."""
+    """RINEX tracking mode: C or P on L1 and L2, Q on L3, B for a BOC pilot, A for L1OC's data."""
     pseudorange_sigma_m: float | None = None
     """Tracking noise, where the source knows it."""
 

@@ -106,7 +106,7 @@ def _acquire_boc(
         )
     search = boc.BocSearch(band, [(0.0, samples)], rate_hz, baseband.center_hz)
     host = Recording([baseband.stream]).baseband(band.rf)
-    fdma = acquire(host, seconds or USUAL_S, doppler_range_hz)
+    fdma = acquire(host, seconds, doppler_range_hz)
     found = search.hand_over(fdma)
     if len(fdma) < _OPEN_SKY:
         reach_hz = doppler_range_hz or DOPPLER_RANGE_HZ

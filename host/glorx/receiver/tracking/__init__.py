@@ -2,5 +2,5 @@
 
 Dumps become `periods`. `pull_in` finds frequency and symbol edges in a batch of them, `carrier`
 sums them into symbols, and `code` and `lock` work on those. `loops` joins the five, and on BOC asks
-`side_peaks` as well.
+`side_peaks` as well. `boundary` finds the strings of a signal without phase lock.
 """

@@ -50,6 +50,9 @@ _LEAST_SNR = 0.012
 """Of one period: 11 dB-Hz, just under what the lock detector holds."""
 _STEADY_SNR = 0.08
 """Under 19 dB-Hz the level is averaged for longer, which keeps it good to about 0.5 dB."""
+_TREND_S, MOST_LAG = 2.0, 0.4
+"""A signal is taken to fade on by as much as it is below its mean over this time. The measured
+level lags a steep fade by up to 4 dB."""
 _CARRIED_RATE_HZ_S = 0.03
 """What the navigation filter leaves of a Doppler's rate."""
 _PAIRING_SNR = 4.0
@@ -75,6 +78,7 @@ LOOP = np.dtype(
         ("noise", "f8"),
         ("snr", "f8"),  # of one period
         ("quick_snr", "f8"),
+        ("mean_log_snr", "f8"),
         ("noise_age_s", "f8"),
         ("snr_age_s", "f8"),
         ("trust", "f8"),  # how well the predicted symbols have agreed of late
@@ -101,6 +105,7 @@ SYMBOL = np.dtype(
         ("time_s", "f8"),
         ("state", "f8", 3),
         ("snr", "f8"),
+        ("fading", "f8"),  # that over its recent mean, and 1 at most
         ("edges", "f4", PERIODS_PER_SYMBOL),  # its SNR, had it begun that many periods later
         # The group that this symbol ends, if it ends one.
         ("periods", "i8"),
@@ -127,6 +132,7 @@ def start_loop(estimate: Estimate, time_s: float) -> NDArray[np.void]:
     loop["is_open"] = not estimate.has_phase
     loop["weights"] = 1 / MODELS
     loop["noise"], loop["snr"], loop["quick_snr"] = estimate.noise, estimate.snr, estimate.snr
+    loop["mean_log_snr"] = math.log(max(estimate.snr, _LEAST_SNR))
     loop["noise_age_s"] = loop["snr_age_s"] = span_s / 4
     return loops
 
@@ -286,6 +292,9 @@ def _end_symbol(
         loop["noise"] += (scatter - loop["noise"]) * periods * CODE_PERIOD_S / loop["noise_age_s"]
         loop["noise"] = max(loop["noise"], 1.0)
     snr = max(loop["snr"], _LEAST_SNR)
+    above = math.log(snr) - loop["mean_log_snr"]
+    loop["mean_log_snr"] += above * periods * CODE_PERIOD_S / _TREND_S
+    row["fading"] = math.exp(min(above, 0.0))
     scale = 1 / (PERIODS_PER_SYMBOL * math.sqrt(snr * loop["noise"]))
     row["index"], row["prompt"], row["periods"] = index, prompt * scale, 0
     for edge in range(PERIODS_PER_SYMBOL):
@@ -322,7 +331,8 @@ def _end_symbol(
         error, variance, share = _discriminate(prompt, periods * snr, known)
         if loop["is_open"]:
             error, variance = 0.0, 1e9
-        cn0_hz = share * snr / CODE_PERIOD_S
+        caution = max(row["fading"], MOST_LAG) if loop["is_carried"] else 1.0
+        cn0_hz, variance = caution * share * snr / CODE_PERIOD_S, variance / caution
         _filter(loop, time_s, error / (2 * np.pi), variance / (2 * np.pi) ** 2, cn0_hz)
         _follow_level(loop, abs(prompt) ** 2, periods)
     row["time_s"], row["snr"] = loop["time_s"], snr

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glorx.protocol.config import PROMPT, SIDE
+from glorx.receiver.tracking.carrier import MOST_LAG
 from glorx.receiver.tracking.periods import PERIODS_PER_SYMBOL
 from glorx.signals.bands import CODE_PERIOD_S
 
@@ -20,8 +21,6 @@ prompts better than a weak signal does, so a sudden fade is no loss. How weak li
 _FALL_PER_S, _QUICK_FALL_PER_S = 0.46, 9.0
 """That level falls by 2 dB a second, so a signal that goes is soon missed; and by 40 dB a second
 while the signal is in no doubt."""
-_TREND_S = 2.0
-"""A signal is expected to fade on by as much as it is below its mean level over this time."""
 _STILL_THERE = 4.0
 """Evidence for the weakest signal, which ends the doubt after a sudden fade. Noise gets that far
 after one loss in 55, and is then given up some seconds later."""
@@ -47,7 +46,6 @@ LOCK = np.dtype(
         ("against_code", "f8"),
         ("for_weakest", "f8"),  # since the signal was last in no doubt
         ("weakest_snr", "f8"),
-        ("mean_log_snr", "f8"),
         ("side_power", "f8"),
         ("for_edges", "f8", PERIODS_PER_SYMBOL),
     ],
@@ -59,7 +57,6 @@ def start_lock(snr: float) -> NDArray[np.void]:
     """For a signal that pull-in found at this SNR."""
     locks = np.zeros(1, LOCK)
     locks["weakest_snr"], locks["side_power"] = min(max(snr / 2, _WEAKEST_SNR), _USUAL_SNR), 1
-    locks["mean_log_snr"] = math.log(max(snr, _WEAKEST_SNR))
     return locks
 
 
@@ -70,19 +67,17 @@ def _for_signal(power: float, snr: float) -> float:
 
 
 @numba.extending.register_jitable
-def _follow_fade(lock: np.void, snr: float, span_s: float) -> None:
-    lock["mean_log_snr"] += (math.log(snr) - lock["mean_log_snr"]) * span_s / _TREND_S
-    fading = min(snr / math.exp(lock["mean_log_snr"]), 1.0)
+def _follow_fade(lock: np.void, coming_snr: float, span_s: float) -> None:
     fall_per_s = _FALL_PER_S if lock["against_signal"] else _QUICK_FALL_PER_S
     least = max(lock["weakest_snr"] * (1 - fall_per_s * span_s), _WEAKEST_SNR)
-    lock["weakest_snr"] = min(max(snr * fading / 2, least), _USUAL_SNR)
+    lock["weakest_snr"] = min(max(coming_snr / 2, least), _USUAL_SNR)
 
 
 @numba.njit(cache=True, nogil=True)
 def _watch_signal(lock: np.void, symbol: np.void, side: float) -> None:
     span_s = symbol["periods"] * CODE_PERIOD_S
     lock["side_power"] += (side - lock["side_power"]) * span_s / _SIDE_S
-    _follow_fade(lock, symbol["snr"], span_s)
+    _follow_fade(lock, symbol["snr"] * symbol["fading"], span_s)
     floor = lock["side_power"] if lock["side_power"] > _SIDE_NOISE else 1.0
     power, periods = abs(symbol["taps"][PROMPT]) ** 2 / floor, symbol["periods"]
     lock["against_signal"] -= _for_signal(power, lock["weakest_snr"] * periods)
@@ -111,7 +106,8 @@ def watch_lock(locks: NDArray, symbols: NDArray, side_is_empty: bool) -> int:
         lock["against_code"] = max(lock["against_code"] + (1.0 if is_flat else -0.5), 0.0)
 
         # The odds of a prompt on the real axis, against one at any angle.
-        clarity = min(2 * size * math.sqrt(symbol["snr"] * symbol["periods"]), _CLEAREST)
+        level = symbol["snr"] * max(symbol["fading"], MOST_LAG)
+        clarity = min(2 * size * math.sqrt(level * symbol["periods"]), _CLEAREST)
         any_angle = 0.0
         for n in range(4):
             any_angle += math.cosh(clarity * math.cos((2 * n + 1) * math.pi / 16)) / 4

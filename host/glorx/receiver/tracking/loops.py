@@ -21,6 +21,7 @@ from glorx.receiver.tracking.carrier import (
     variances,
 )
 from glorx.receiver.tracking.code import code_epoch, move_code, start_code, track_code
+from glorx.receiver.tracking.data_component import against_pilot
 from glorx.receiver.tracking.lock import (
     DOUBTFUL,
     EDGE_MOVED,
@@ -231,6 +232,12 @@ class Loops:
         return weights @ (
             self.symbols["state"][:, 1] + self.symbols["offset_hz"]
         ) / total, 1 / total
+
+    def data_against_pilot(self) -> tuple[float, float] | None:
+        """Its lead in cycles and its level in decibels, over the latest two updates."""
+        return against_pilot(
+            self.periods, self._data_overlay, self.doppler_hz, self.carrier["noise"]
+        )
 
     def steer(self, aid: Aid) -> None:
         """Take the navigation filter's word for the coming update.
