@@ -4,7 +4,7 @@ BOARD ?= ecpix5-45f
 BANDS ?= L1
 REFERENCE ?= 24M
 
-.PHONY: all demo bitstream test test-long test-install rtl-fix core-area faults field strings docs bench bench-long lint clean
+.PHONY: all demo bitstream test test-long test-install rtl-fix core-area faults field strings weak locate docs bench bench-long lint clean
 
 all: .venv/.host
 
@@ -50,6 +50,12 @@ field: .venv/.host
 strings: .venv/.host
 	$(BIN)/python -m bench.strings levels
 	$(BIN)/python -m bench.strings wrong
+
+weak: .venv/.dev
+	$(BIN)/python -m bench.weak
+
+locate: .venv/.host
+	$(BIN)/python -m bench.locate
 
 docs: .venv/.host
 	$(BIN)/python -m glorx.protocol.reference > docs/protocol.md

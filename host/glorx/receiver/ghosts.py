@@ -49,5 +49,6 @@ def _follows(weak: Track, strong: Track, config: DeviceConfig) -> bool:
     tuning, found = strong.loops.tuning, strong.detection()
     apart_hz = weak.loops.tuning.offset_hz + weak.loops.doppler_hz
     apart_hz = math.remainder(apart_hz - tuning.offset_hz - found.doppler_hz, config.rate_hz)
-    on_line = abs(math.remainder(apart_hz, 1 / found.period_s)) < _LINE_TOLERANCE_HZ
+    tolerance_hz = max(_LINE_TOLERANCE_HZ, 3 * weak.loops.doppler_sigma_hz)
+    on_line = abs(math.remainder(apart_hz, 1 / found.period_s)) < tolerance_hz
     return on_line or is_image(weak.detection(), found, tuning.carrier_hz - tuning.offset_hz)

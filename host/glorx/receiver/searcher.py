@@ -45,6 +45,8 @@ class _Plan:
     swept_s: float = -math.inf
     deep_s: float = -math.inf
     wait_s: float = DEEP_EVERY_S[0] / 2
+    has_glanced: bool = False
+    """A quick sweep goes before the first deep one, and starts the strong signals sooner."""
 
 
 @dataclass
@@ -241,8 +243,11 @@ class Searcher:
             enough = self._has_enough(rf, tracked)
             if time_s < plan.swept_s + QUICK_EVERY_S[enough]:
                 continue
-            plan.swept_s = time_s
             deep = time_s >= plan.deep_s + (DEEP_EVERY_S[1] if enough else plan.wait_s)
+            if plan.has_glanced or not self._config.inputs[rf].band.is_fdma:
+                plan.swept_s = time_s
+            else:
+                plan.has_glanced, deep = True, False
             if deep:
                 plan.deep_s, plan.wait_s = time_s, min(2 * plan.wait_s, DEEP_EVERY_S[1])
                 self._widen_on = rf if self._config.inputs[rf].band.is_fdma else None

@@ -52,7 +52,8 @@ def test_a_fix_through_overflows_and_then_status_3_when_unplugged(
         lines = table.read_text().splitlines(keepends=True)
         assert len(set(map(len, csv.reader(lines)))) == 1 and lines[-1].endswith("\n")
     assert len(ElementTree.parse(out / "track.gpx").findall(".//{*}trkpt")) == len(fixes)
-    assert len(read_observations(out / "obs.rnx").epochs) >= len(fixes)
+    exact = [fix for fix in fixes if not fix["method"].endswith("coarse")]
+    assert len(read_observations(out / "obs.rnx").epochs) >= len(exact) > 0
     assert "Damage: 0 bytes, 0 frames lost" in DumpsFile(out / "receiver.dumps").describe()
     assert "unplugged" in (out / "report.html").read_text()
 

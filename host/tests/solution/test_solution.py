@@ -69,7 +69,8 @@ def only(epoch, slots):
 @pytest.mark.parametrize("place", [(55, 37, 150), (-33, -70, 3000), (89.9, 0, 0), (0, 180, 12e3)])
 def test_cold_start_anywhere_on_any_band_with_a_poor_clock(band, place):
     motion = Drive(Place(*place))
-    sky = Sky(bands=(band,), motion=motion, clock_drift_ppm=60, duration_s=200, troposphere=False)
+    signals = {"bands": (band,), "cdma_slots": range(1, 25)}
+    sky = Sky(motion=motion, clock_drift_ppm=60, duration_s=200, troposphere=False, **signals)
     fix = Solver(sky.orbits, troposphere=lambda *_: 0.0).solve(sky.epoch(100.0))
     assert fix.method == band
     assert sky.error_m(fix) < 0.1

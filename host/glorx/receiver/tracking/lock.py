@@ -18,12 +18,12 @@ from glorx.signals.bands import CODE_PERIOD_S
 _USUAL_SNR, _WEAKEST_SNR = 0.07, 0.0175
 """Of one period: 18.5 and 12.4 dB-Hz. The signal counts as gone when noise alone explains the
 prompts better than a weak signal does, so a sudden fade is no loss. How weak lies between these."""
-_FALL_PER_S, _QUICK_FALL_PER_S = 0.46, 9.0
-"""That level falls by 2 dB a second, so a signal that goes is soon missed; and by 40 dB a second
+_FALL_PER_S, _QUICK_FALL_PER_S = 0.23, 3.5
+"""That level falls by 1 dB a second, so a signal that goes is soon missed; and by 15 dB a second
 while the signal is in no doubt."""
-_STILL_THERE = 4.0
+STILL_THERE = 7.0
 """Evidence for the weakest signal, which ends the doubt after a sudden fade. Noise gets that far
-after one loss in 55, and is then given up some seconds later."""
+after one loss in 1,000."""
 _SIDE_S, _SIDE_NOISE = 2.0, 1.35
 """The side tap's mean power, and what noise can make of it. More is a ghost, which is no signal."""
 SIGNAL_LOST, PHASE_LOST, DOUBTFUL = 14.0, 10.0, 5.0
@@ -56,8 +56,12 @@ LOCK = np.dtype(
 def start_lock(snr: float) -> NDArray[np.void]:
     """For a signal that pull-in found at this SNR."""
     locks = np.zeros(1, LOCK)
-    locks["weakest_snr"], locks["side_power"] = min(max(snr / 2, _WEAKEST_SNR), _USUAL_SNR), 1
+    locks["weakest_snr"], locks["side_power"] = min(max(snr, _WEAKEST_SNR), _USUAL_SNR), 1
     return locks
+
+
+def take_as_faded(lock: np.void) -> None:
+    lock["against_signal"], lock["for_weakest"], lock["weakest_snr"] = 0.0, 0.0, _WEAKEST_SNR
 
 
 @numba.extending.register_jitable
@@ -70,7 +74,7 @@ def _for_signal(power: float, snr: float) -> float:
 def _follow_fade(lock: np.void, coming_snr: float, span_s: float) -> None:
     fall_per_s = _FALL_PER_S if lock["against_signal"] else _QUICK_FALL_PER_S
     least = max(lock["weakest_snr"] * (1 - fall_per_s * span_s), _WEAKEST_SNR)
-    lock["weakest_snr"] = min(max(coming_snr / 2, least), _USUAL_SNR)
+    lock["weakest_snr"] = min(max(coming_snr, least), _USUAL_SNR)
 
 
 @numba.njit(cache=True, nogil=True)
@@ -82,7 +86,7 @@ def _watch_signal(lock: np.void, symbol: np.void, side: float) -> None:
     power, periods = abs(symbol["taps"][PROMPT]) ** 2 / floor, symbol["periods"]
     lock["against_signal"] -= _for_signal(power, lock["weakest_snr"] * periods)
     lock["for_weakest"] += _for_signal(power, _WEAKEST_SNR * periods)
-    if lock["against_signal"] <= 0 or lock["for_weakest"] > _STILL_THERE:
+    if lock["against_signal"] <= 0:
         lock["against_signal"] = lock["for_weakest"] = 0.0
 
 

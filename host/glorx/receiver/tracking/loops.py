@@ -29,6 +29,7 @@ from glorx.receiver.tracking.lock import (
     PHASE_LOST,
     SIGNAL_LOST,
     start_lock,
+    take_as_faded,
     watch_lock,
 )
 from glorx.receiver.tracking.periods import PERIOD, PERIODS_PER_SYMBOL, Tuning
@@ -159,6 +160,11 @@ class Loops:
         if self._loop is not None:
             return float(self._loop["state"][0, 1])
         return 0.0 if self.last_period is None else float(self.last_period["nco_hz"])
+
+    @property
+    def doppler_sigma_hz(self) -> float:
+        """Only after a lock."""
+        return math.sqrt(variances(self.carrier)[1])
 
     @property
     def carrier(self) -> np.void:
@@ -304,6 +310,15 @@ class Loops:
         loops.last_period, loops.is_second_start = self.last_period, True
         loops._recent.append(self.periods[self.periods["time_s"] > time_s - self.tuning.origin_s])
         return loops
+
+    @property
+    def for_a_fade(self) -> float:
+        """While the signal is in doubt, the log odds that it has only become very weak."""
+        return float(self._lock["for_weakest"][0]) if self.state is State.LOCKED else 0.0
+
+    def take_as_faded(self) -> None:
+        if self.for_a_fade:
+            take_as_faded(self._lock[0])
 
     def doubt_code(self) -> None:
         """The code may have stepped while the carrier held, so let the DLL find it again."""

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from glorx.orbits import OrbitSource
 from glorx.receiver.track import SETTLE_S, Track
+from glorx.receiver.tracking.lock import STILL_THERE
 from glorx.receiver.tracking.loops import Aid, Phase
 from glorx.receiver.vector.filter import NavigationFilter
 from glorx.receiver.vector.sights import Sights
@@ -68,12 +69,20 @@ class VectorTracker:
             self._lead(followers, end_s)
         for correlator, track in followers.items():
             track.loops.update(*shares[correlator], time_s)
+        self._tell_fade_from_loss()
         if is_due:
             self._follow(followers)
             self._admit()
             self._tie()
             for member in members.values():
                 member.phase = member.track.loops.leading_phase(end_s)
+
+    def _tell_fade_from_loss(self) -> None:
+        """One signal takes seconds to show that it is still there. Several show it together."""
+        signals = [track.loops for track in self._tracks.values()]
+        if sum(loops.for_a_fade for loops in signals) > STILL_THERE:
+            for loops in signals:
+                loops.take_as_faded()
 
     def _dismiss(self) -> None:
         for correlator, member in list(self._members.items()):
