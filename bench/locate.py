@@ -62,6 +62,8 @@ class Case:
     satellites: int = 99
     day: bool = False
     """Only the day is known."""
+    undated: bool = False
+    """Not even that: the day is taken from the orbits."""
     precise: bool = False
     speed_mps: float = 0.0
     near_error_m: float | None = None
@@ -93,20 +95,26 @@ CASES = {
     "five and a false detection": Case(5, false_detections=1),
     "four and a false detection": Case(4, false_detections=1),
     "all, one range 300 m off": Case(range_fault_m=300),
-    "six, one range 300 m off": Case(6, range_fault_m=300),
     "five, symbol edges known": Case(5, period_s=0.01),
     "five, symbol edges known, at 250 m/s": Case(5, speed_mps=250, period_s=0.01),
     "five, time an hour off": Case(5, time_error_s=3600),
     "six, orbits of another year": Case(6, other_year=True),
     "five, orbits of the day before": Case(5, time_error_s=-SIDEREAL_DAY_S),
     "all, orbits of the day before": Case(time_error_s=-SIDEREAL_DAY_S),
-    "six, orbits of the day before, the day only": Case(6, day=True, time_error_s=-DAY_S),
+    "six, orbits of the day before, no date": Case(6, day=True, undated=True, time_error_s=-DAY_S),
+    "all, orbits of the day before, no date": Case(day=True, undated=True, time_error_s=-DAY_S),
     "five, orbits of the day before, symbol edges known": Case(
         5, time_error_s=-SIDEREAL_DAY_S, period_s=0.01
     ),
     "six, SP3 of the day before": Case(6, precise=True, time_error_s=-SIDEREAL_DAY_S),
     "all, SP3 of the day before": Case(precise=True, time_error_s=-SIDEREAL_DAY_S),
 }
+BEYOND_CHECKING = {
+    "six, one range 300 m off": Case(6, range_fault_m=300),
+    "six, a wrong date and its orbits": Case(6, day=True, time_error_s=-DAY_S),
+}
+"""One spare range cannot show every such fault. A wrong fix must then not claim to be checked."""
+CASES |= BEYOND_CHECKING
 
 
 @dataclass(frozen=True)
@@ -224,7 +232,8 @@ class Station:
             away = np.array([math.sin(heading), math.cos(heading), 0]) @ self.site.to_enu
             near_m = tuple(self.site.position_m + case.near_error_m * away)
         if case.day:
-            return orbits, Clues(said + (DAY_S / 2 - said.second_of_day), DAY_S / 2, near_m)
+            noon = said + (DAY_S / 2 - said.second_of_day)
+            return orbits, Clues(noon, DAY_S / 2, near_m, is_dated=not case.undated)
         return orbits, Clues(said + rng.uniform(-TOLERANCE_S, TOLERANCE_S), near_m=near_m)
 
 

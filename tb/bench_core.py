@@ -363,6 +363,16 @@ async def a_status_follows_every_dump_that_ends_before_it(dut):
     rig = Rig(dut)
     await rig.begin()
     await rig.tune_all(Action.START)
+
+    async def each_sample_holds_a_status_back():
+        """A bank shows the work only a cycle later, and that sample may end a dump."""
+        strobed = False
+        while True:
+            await FallingEdge(dut.clk)
+            assert dut.lagging.value or not strobed
+            strobed = bool(dut.reporter.strobe.value)
+
+    cocotb.start_soon(each_sample_holds_a_status_back())
     dut.reporter.elapsed.value = rig.config.status_samples - 2 * rig.period
     await rig.feed(4 * rig.period)
     await rig.drain()

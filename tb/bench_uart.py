@@ -51,6 +51,18 @@ async def glitches_breaks_and_overflow_cost_only_their_own_bytes(dut):
 
 
 @cocotb.test(timeout_time=1, timeout_unit="ms")
+async def the_queue_drains_from_any_level_while_bytes_arrive(dut):
+    commands = await begin(dut)
+    cocotb.start_soon(commands.receive())
+    for level in (2, 3, 34, 67, 130):
+        commands.stall, data = 1.0, list(random.randbytes(level + 20))
+        await drive(dut, framed(data[:level]))
+        commands.stall = 0.5
+        await drive(dut, [*framed(data[level:]), 1, 1, 1, 1, 1, 1, 1, 1])
+        assert commands.take() == data
+
+
+@cocotb.test(timeout_time=1, timeout_unit="ms")
 @cocotb.parametrize(stall=[0.0, 0.97])
 async def bytes_leave_at_the_full_rate(dut, stall):
     await begin(dut)

@@ -35,4 +35,6 @@ def coarse_fix(
     )
     options = replace(options, mode=Mode.AUTO, learn_biases=False, coarse_time=True)
     result = Solver(orbits, options, ionosphere=ionosphere).solve(Epoch(match.time, observations))
-    return replace(result, clock_s=0.0) if isinstance(result, Fix) else result
+    if isinstance(result, NoFix):
+        return result
+    return replace(result, clock_s=0.0, checked=result.checked and not match.may_be_an_echo)

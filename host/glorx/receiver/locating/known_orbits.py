@@ -68,7 +68,7 @@ class KnownOrbits:
             length_s = self.span.last - self.span.first
             if length_s > _LONGEST_SEARCH_S:
                 raise InputError(f"{self.name}: covers {self.span}. Say which day with --time.")
-            return Clues(self.span.first + length_s / 2, length_s / 2)
+            return Clues(self.span.first + length_s / 2, length_s / 2, is_dated=False)
         if clues.time not in self.span.widened(clues.tolerance_s):
             when = "the time given is" if stated else "the recording is dated"
             raise InputError(

@@ -8,7 +8,7 @@ chance, and far likelier than all that contradict it.
 import logging
 import math
 from collections.abc import Generator, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -47,6 +47,10 @@ _OVERWHELMING_ODDS = 1e12
 """With these, the cells that are left are not searched."""
 _LONG_TOLERANCE_S = 3600.0
 """Beyond it a sixth satellite must confirm the fit, as the sky nearly repeats itself."""
+_AGAINST_ECHOES = COARSE_UNKNOWNS + 3
+"""Every revolution, 11.26 hours, the sky is seen again from another longitude, to about a kilometre
+in each range. If the true time lies outside a long span, such an echo is all that fits. Each spare
+range lets about one in 30 through."""
 _GRACE_S = 30.0
 """A solution may lie this far outside the span."""
 _GLOBE_CELLS, _CELL_SIGMA_M = 230, 700e3
@@ -79,6 +83,7 @@ class Refusal(StrEnum):
 
     TOO_FEW = "it takes five satellites"
     TOO_FEW_FOR_A_DAY = "with only the day known, it takes six satellites"
+    TOO_FEW_WITHOUT_A_DATE = "with no date given, it takes eight satellites"
     TOO_FEW_WITHOUT_CHANNELS = "with orbits that give no channels, it takes six satellites"
     NO_ORBITS = "too few of the satellites have a valid, healthy orbit"
     NO_FIT = "the orbits fit the signals at no place and time"
@@ -94,6 +99,8 @@ class Clues:
     tolerance_s: float = TOLERANCE_S
     near_m: Vector | None = None
     """Within about 200 km. If it is wrong, the answer is only harder to find."""
+    is_dated: bool = True
+    """If not, the span is only that of the orbits, which may be another day's."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,6 +122,8 @@ class Match:
     """Of that error, if each range is good to 25 m."""
     identities: dict[int, Identity]
     """By channel. A sighting that fits no satellite is left out."""
+    may_be_an_echo: bool = False
+    """It is right only if the date is."""
 
 
 class _Candidate(NamedTuple):
@@ -144,7 +153,10 @@ def search(
     times_s = (np.arange(count) + 0.5) * span_s / count
     channels = np.array([table.channels(time_s) for time_s in times_s])
     needed, too_few = COARSE_UNKNOWNS, Refusal.TOO_FEW
-    if clues.tolerance_s > _LONG_TOLERANCE_S:
+    is_long = clues.tolerance_s > _LONG_TOLERANCE_S
+    if is_long and not clues.is_dated:
+        needed, too_few = _AGAINST_ECHOES, Refusal.TOO_FEW_WITHOUT_A_DATE
+    elif is_long:
         needed, too_few = COARSE_UNKNOWNS + 1, Refusal.TOO_FEW_FOR_A_DAY
     elif table.lacks_channels:
         needed, too_few = COARSE_UNKNOWNS + 1, Refusal.TOO_FEW_WITHOUT_CHANNELS
@@ -169,7 +181,11 @@ def search(
         if any(candidate.log_odds > math.log(_OVERWHELMING_ODDS) for candidate in candidates):
             break
     best = _choose(candidates)
-    return best if isinstance(best, Refusal) else _match(best, table, start, sightings, period_s)
+    if isinstance(best, Refusal):
+        return best
+    match = _match(best, table, start, sightings, period_s)
+    fitting = sum(identity.fits for identity in match.identities.values())
+    return replace(match, may_be_an_echo=is_long and fitting < _AGAINST_ECHOES)
 
 
 def run_to_end(searching: Generator[None, None, Match | Refusal]) -> Match | Refusal:

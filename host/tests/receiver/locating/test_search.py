@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from bench.locate import CASES, STATIONS, Station, outcomes
+from bench.locate import BEYOND_CHECKING, CASES, STATIONS, Station, outcomes
 
 from glorx.solution.fix import Obstacle
 
@@ -27,6 +27,7 @@ REFUSED = [
     "all, orbits of the day before",
     "five, orbits of the day before, symbol edges known",
     "six, SP3 of the day before",
+    "six, orbits of the day before, no date",
 ]
 
 
@@ -52,10 +53,22 @@ def test_there_is_no_answer_where_none_can_be_right(station, case):
     assert all(outcome.refusal for outcome in outcomes(station("ESBC"), case, 2))
 
 
+def test_six_satellites_cannot_vouch_for_the_date(station):
+    (outcome,) = outcomes(station("ESBC"), "six, the day only", 1)
+    assert not outcome.refusal and not outcome.checked
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("case", BEYOND_CHECKING)
+def test_a_fault_that_cannot_show_leaves_the_fix_unchecked(station, case):
+    assert not any(o.is_wrong and o.checked for o in outcomes(station("ESBC"), case, 50))
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("name", STATIONS)
 def test_no_wrong_answer_in_hundreds_of_trials(station, name):
     cases = [title for title, case in CASES.items() if station(name).can_try(case)]
+    cases = [title for title in cases if title not in BEYOND_CHECKING]
     found = [outcome for case in cases for outcome in outcomes(station(name), case, 25)]
     assert len(found) >= 400 and not any(outcome.is_wrong for outcome in found)
     misses = np.array([np.divide(o.errors, o.sigmas) for o in found if not o.refusal])
