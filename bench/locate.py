@@ -84,6 +84,7 @@ CASES = {
     "six, near 3,000 km off": Case(6, near_error_m=3000e3),
     "all, the day only": Case(day=True),
     "six, the day only": Case(6, day=True),
+    "all, no date": Case(day=True, undated=True),
     "all, SP3": Case(precise=True),
     "six, SP3": Case(6, precise=True),
     "all, SP3, the day only": Case(day=True, precise=True),

@@ -370,7 +370,7 @@ async def a_status_follows_every_dump_that_ends_before_it(dut):
         while True:
             await FallingEdge(dut.clk)
             assert dut.lagging.value or not strobed
-            strobed = bool(dut.reporter.strobe.value)
+            strobed = bool(dut.strobe.value)
 
     cocotb.start_soon(each_sample_holds_a_status_back())
     dut.reporter.elapsed.value = rig.config.status_samples - 2 * rig.period

@@ -128,7 +128,8 @@ class Core(wiring.Component):
         settling = Signal()
         waits = self.lockstep & (settling | (closing & ~self.idle))
         ready = Cat(bank.ready for bank in banks).all() & ~waits
-        samples, strobe = Signal.like(self.samples.payload), Signal()
+        samples = Signal.like(self.samples.payload)
+        strobe = Signal()
         m.d.comb += [
             samples.eq(Mux(from_adc, self.samples.payload, builtin.samples.payload)),
             strobe.eq(ready & Mux(offered, self.samples.valid, builtin.samples.valid)),

@@ -11,7 +11,7 @@ from glorx.errors import InputError
 from glorx.receiver.acquisition.recorded import acquire
 from glorx.receiver.diagnosis.verdict import examine_search
 from glorx.receiver.interference import describe
-from glorx.receiver.locating.fixing import coarse_fix
+from glorx.receiver.locating.fixing import coarse_fix, may_be_an_echo
 from glorx.receiver.locating.known_orbits import Interpolator, KnownOrbits, parse_clues
 from glorx.receiver.locating.search import TOLERANCE_S, Clues, Match, Refusal, run_to_end, search
 from glorx.receiver.locating.sighting import Sighting
@@ -92,8 +92,6 @@ def _advice(refusal: Refusal, clues: Clues) -> str:
             f". Check that the recording began within 20 minutes of "
             f"{clues.time.utc_isoformat(digits=0)}, or give only its date with --time"
         )
-    if refusal is Refusal.TOO_FEW_WITHOUT_A_DATE:
-        return ". Give the date with --time"
     if refusal is Refusal.NO_FIT:
         return ". Check that the orbits cover the time of the recording"
     if refusal in (Refusal.UNCONVINCING, Refusal.AMBIGUOUS) and not clues.near_m:
@@ -109,8 +107,8 @@ def _remarks(
         for s in sightings
         if s.channel not in match.identities
     ]
-    if isinstance(result, Fix) and match.may_be_an_echo:
-        remarks.append("So few satellites cannot confirm the date. If it is wrong, so is the fix.")
+    if isinstance(result, Fix) and may_be_an_echo(result, match):
+        remarks.append("The signals cannot confirm the date. If it is wrong, so is the fix.")
     if isinstance(result, Fix) and clues.near_m:
         away_m = math.dist(result.position_m, clues.near_m)
         if away_m > _FAR_M:

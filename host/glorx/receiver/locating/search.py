@@ -44,13 +44,11 @@ ODDS_OVER_CHANCE, ODDS_OVER_RIVALS = 1e5, 1e4
 """What an answer needs."""
 
 _OVERWHELMING_ODDS = 1e12
-"""With these, the cells that are left are not searched."""
+"""With these, the only cells still searched are those of the solution's echoes."""
 _LONG_TOLERANCE_S = 3600.0
 """Beyond it a sixth satellite must confirm the fit, as the sky nearly repeats itself."""
-_AGAINST_ECHOES = COARSE_UNKNOWNS + 3
-"""Every revolution, 11.26 hours, the sky is seen again from another longitude, to about a kilometre
-in each range. If the true time lies outside a long span, such an echo is all that fits. Each spare
-range lets about one in 30 through."""
+_REVOLUTION_S = 40_544.0
+"""After each, the same sky is seen from another longitude: an *echo*."""
 _GRACE_S = 30.0
 """A solution may lie this far outside the span."""
 _GLOBE_CELLS, _CELL_SIGMA_M = 230, 700e3
@@ -83,7 +81,6 @@ class Refusal(StrEnum):
 
     TOO_FEW = "it takes five satellites"
     TOO_FEW_FOR_A_DAY = "with only the day known, it takes six satellites"
-    TOO_FEW_WITHOUT_A_DATE = "with no date given, it takes eight satellites"
     TOO_FEW_WITHOUT_CHANNELS = "with orbits that give no channels, it takes six satellites"
     NO_ORBITS = "too few of the satellites have a valid, healthy orbit"
     NO_FIT = "the orbits fit the signals at no place and time"
@@ -122,8 +119,9 @@ class Match:
     """Of that error, if each range is good to 25 m."""
     identities: dict[int, Identity]
     """By channel. A sighting that fits no satellite is left out."""
-    may_be_an_echo: bool = False
-    """It is right only if the date is."""
+    echoes: float = 0.0
+    """How many the span would hold on average, if the true time lay outside it."""
+    is_dated: bool = True
 
 
 class _Candidate(NamedTuple):
@@ -153,10 +151,7 @@ def search(
     times_s = (np.arange(count) + 0.5) * span_s / count
     channels = np.array([table.channels(time_s) for time_s in times_s])
     needed, too_few = COARSE_UNKNOWNS, Refusal.TOO_FEW
-    is_long = clues.tolerance_s > _LONG_TOLERANCE_S
-    if is_long and not clues.is_dated:
-        needed, too_few = _AGAINST_ECHOES, Refusal.TOO_FEW_WITHOUT_A_DATE
-    elif is_long:
+    if clues.tolerance_s > _LONG_TOLERANCE_S:
         needed, too_few = COARSE_UNKNOWNS + 1, Refusal.TOO_FEW_FOR_A_DAY
     elif table.lacks_channels:
         needed, too_few = COARSE_UNKNOWNS + 1, Refusal.TOO_FEW_WITHOUT_CHANNELS
@@ -167,7 +162,10 @@ def search(
 
     beam, candidates = Beam(table, sightings, period_s), list[_Candidate]()
     pieces = _pieces(len(sightings), times_s, clues.near_m, may_fly=not table.lacks_channels)
-    for number, piece in enumerate(pieces):
+    leader: _Candidate | None = None
+    for number, (some_s, piece) in enumerate(pieces):
+        if leader and not _has_echo(some_s, leader):
+            continue
         if number:
             yield
         for cells, sigmas in piece:
@@ -178,14 +176,21 @@ def search(
             for n in np.flatnonzero(is_timely & is_full & (odds > 0)):
                 guess, sigma_s = found.take(np.array([n])), math.sqrt(covariance[n, TIME, TIME])
                 candidates.append(_Candidate(odds[n], places_m[n], sigma_s, guess))
-        if any(candidate.log_odds > math.log(_OVERWHELMING_ODDS) for candidate in candidates):
-            break
+        sure = (c for c in candidates if c.log_odds > math.log(_OVERWHELMING_ODDS))
+        leader = next(sure, None)
     best = _choose(candidates)
     if isinstance(best, Refusal):
         return best
     match = _match(best, table, start, sightings, period_s)
-    fitting = sum(identity.fits for identity in match.identities.values())
-    return replace(match, may_be_an_echo=is_long and fitting < _AGAINST_ECHOES)
+    if clues.is_dated and clues.tolerance_s <= _LONG_TOLERANCE_S:
+        return match
+    return replace(match, echoes=span_s / _REVOLUTION_S, is_dated=clues.is_dated)
+
+
+def _has_echo(times_s: Array, candidate: _Candidate) -> bool:
+    apart_s = np.abs(times_s - candidate.guess.state[0, TIME])
+    revolutions = np.maximum(np.rint(apart_s / _REVOLUTION_S), 1)
+    return bool((np.abs(apart_s - revolutions * _REVOLUTION_S) < _CELL_S).any())
 
 
 def run_to_end(searching: Generator[None, None, Match | Refusal]) -> Match | Refusal:
@@ -198,8 +203,8 @@ def run_to_end(searching: Generator[None, None, Match | Refusal]) -> Match | Ref
 
 def _pieces(
     sightings: int, times_s: Array, near_m: Vector | None, may_fly: bool
-) -> Iterator[list[tuple[Hypotheses, Array]]]:
-    """Batches of cells, each with the sigmas of its priors. The likeliest come first.
+) -> Iterator[tuple[Array, list[tuple[Hypotheses, Array]]]]:
+    """Some times, and their batches of cells with the sigmas of the priors. The likeliest first.
 
     An aircraft's Dopplers are too far from the satellites' own to name them without channels.
     """
@@ -209,7 +214,7 @@ def _pieces(
     for carriages in [_ON_THE_GROUND, _IN_THE_AIR] if may_fly else [_ON_THE_GROUND]:
         for first in range(0, len(times_s), _TIMES_AT_ONCE):
             some_s = times_s[first : first + _TIMES_AT_ONCE]
-            yield [
+            batches = [
                 (
                     _cells(sightings, ups, some_s, carriage, prior / len(times_s)),
                     _sigmas(sigma_m, carriage),
@@ -217,6 +222,7 @@ def _pieces(
                 for ups, sigma_m, prior in regions
                 for carriage in carriages
             ]
+            yield some_s, batches
 
 
 def _cells(

@@ -53,6 +53,11 @@ def test_there_is_no_answer_where_none_can_be_right(station, case):
     assert all(outcome.refusal for outcome in outcomes(station("ESBC"), case, 2))
 
 
+def test_the_sky_of_a_revolution_earlier_is_not_taken_for_the_answer(station):
+    """It is searched first, and fits far better than chance."""
+    assert not any(o.is_wrong for o in outcomes(station("ESBC"), "all, the day only", 40))
+
+
 def test_six_satellites_cannot_vouch_for_the_date(station):
     (outcome,) = outcomes(station("ESBC"), "six, the day only", 1)
     assert not outcome.refusal and not outcome.checked
