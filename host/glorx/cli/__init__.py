@@ -50,7 +50,7 @@ def options(
 
 
 def main() -> None:
-    # Loading numba makes a million objects that live to the end, and our matrices are tiny.
+    # Imports make many objects that live to the end, and our matrices are tiny.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from glorx.compiled import Kernel
 from glorx.recordings.runs import Mask, dilated
 
 _CHUNK_S, _LEAST_CHUNK_SAMPLES = 8e-6, 32
@@ -18,6 +19,7 @@ _OPENING_SEGMENTS = 7
 """Power that stays up for so many segments is a change of gain, and no pulse."""
 _LEAST_CHUNKS = 4
 """A segment needs so many that are not blanked to have a quartile."""
+_mean_powers = Kernel(__name__, "mean_powers")
 
 
 class PulseDetector:
@@ -70,9 +72,7 @@ def mean_powers(
     samples: NDArray[np.complex64], length: int, mean: complex = 0
 ) -> NDArray[np.float32]:
     """The power about `mean` in each whole stretch of `length` samples."""
-    from glorx.recordings import kernels
-
     powers = np.empty(len(samples) // length, np.float32)
     rows = samples[: len(powers) * length].view(np.float32).reshape(-1, 2 * length)
-    kernels.mean_powers(rows, np.complex64(mean), powers)
+    _mean_powers(rows, mean.real, mean.imag, powers)
     return powers

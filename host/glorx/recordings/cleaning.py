@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.compiled import Kernel
 from glorx.recordings.blanking import PulseDetector, mean_powers
 from glorx.recordings.excision import Excision, Tone
 from glorx.recordings.noise_floor import NoiseFloor, noise_limit
@@ -32,6 +33,7 @@ _CARRIER_DB = 10.0
 """A DC offset so far over the noise is taken for a carrier. A radio's own is a few sigmas."""
 _OFFSET_SAMPLES = 128
 """They give the noise within 0.4 dB."""
+_remove_mean = Kernel(__name__, "remove_mean")
 
 
 @dataclass(frozen=True, slots=True)
@@ -186,6 +188,6 @@ def carrier_at_dc(values: NDArray, frequency_hz: float, bandwidth_hz: float) -> 
 
 def _remove_dc(window: NDArray[np.complex64], blanked: Mask) -> complex:
     """Also zeroes what is blanked. The mean is tapered, so that no tone leaks into it."""
-    from glorx.recordings import kernels
-
-    return kernels.remove_mean(window.view(np.float32), hann(len(window)), blanked.view(np.uint8))
+    mean = np.empty(1, np.complex64)
+    _remove_mean(window.view(np.float32), hann(len(window)), blanked.view(np.uint8), mean)
+    return complex(mean[0])

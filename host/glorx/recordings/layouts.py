@@ -11,9 +11,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.compiled import Kernel
 from glorx.errors import InputError
 from glorx.recordings.levels import LEVELS
 
+_unpack_fields = Kernel(__name__, "unpack_fields")
 _SIGMF_TYPE = re.compile(r"([rc])(?:([iu])(8)(?:_[lb]e)?|(i16|u16|i32|u32|f32|f64)_([lb])e)")
 
 
@@ -87,11 +89,9 @@ class Packed:
         return np.array(rows, np.int32), np.array(self.table, np.float32)
 
     def decode(self, raw: NDArray[np.uint8]) -> NDArray:
-        from glorx.recordings.kernels import unpack_fields
-
         frames = raw.reshape(-1, self.frame_bytes)
         values = np.empty((len(frames), len(self.fields)), np.float32)
-        unpack_fields(frames, *self._arrays, values)
+        _unpack_fields(frames, *self._arrays, values)
         return values.reshape(-1, 1 + self.is_complex)
 
 

@@ -5,11 +5,15 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.compiled import Kernel
+
 Q_SIGN = np.uint8(0b1000)
 _SIGNS = np.uint8(0b1010)
 RARE_SHARE = 1e-3
 """A value that comes less often is a stray one, and no level."""
 _STEP_SAMPLES = 512
+_slice_levels = Kernel(__name__, "slice_levels")
+_requantize = Kernel(__name__, "requantize")
 
 
 def coarse_thresholds(values: NDArray) -> NDArray | None:
@@ -42,10 +46,8 @@ def coarse_thresholds(values: NDArray) -> NDArray | None:
 
 
 def pass_through(values: NDArray, thresholds: NDArray, conjugate: bool) -> NDArray[np.uint8]:
-    from glorx.recordings import kernels
-
     out = np.empty(len(values), np.uint8)
-    kernels.slice_levels(values.ravel(), thresholds, Q_SIGN * conjugate, out)
+    _slice_levels(values, thresholds, Q_SIGN * conjugate, out)
     return out
 
 
@@ -56,8 +58,6 @@ def requantize(
 
     Rows that are `blanked` must be zero. They count for neither, and come out as `fill` has them.
     """
-    from glorx.recordings import kernels
-
     out = np.empty(len(values), np.uint8)
     count, first = len(out), 0
     if blanked is not None and count:
@@ -70,7 +70,7 @@ def requantize(
         steps = np.diff(np.unique(some))
         step = np.float32(steps.min() if len(steps) > 1 else 0)
         dither = _dither((len(flat) - 1).bit_length())
-        kernels.requantize(flat, count, dither, step, Q_SIGN * conjugate, out)
+        _requantize(flat, count, dither, step, Q_SIGN * conjugate, out)
     if blanked is not None:
         fill(out, blanked)
     return out

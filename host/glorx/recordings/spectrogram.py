@@ -9,8 +9,14 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.compiled import Kernel
+
 HANN_DUTY = (3 / 8) ** 2 / (35 / 128)
 """The squared mean of the window's second power, over the mean of its fourth."""
+
+
+_window_frames = Kernel(__name__, "window_frames")
+_overlap_add = Kernel(__name__, "overlap_add")
 
 
 class Spectrogram:
@@ -40,21 +46,17 @@ class Spectrogram:
         """The inverse of `analyse_all`, but for a hop at each end. It uses the spectra up."""
         from scipy import fft
 
-        from glorx.recordings import kernels
-
         frames = fft.ifft(spectra, overwrite_x=True)
         inner = out[self.hop : -self.hop].reshape(-1, self.hop)
-        kernels.overlap_add(frames.view(np.float32), _alternation(self.hop), inner.view(np.float32))
+        _overlap_add(frames.view(np.float32), _alternation(self.hop), inner.view(np.float32))
 
     def _transform(
         self, samples: NDArray[np.complex64], frames: NDArray[np.int64], out: NDArray[np.complex64]
     ) -> NDArray[np.complex64]:
         from scipy import fft
 
-        from glorx.recordings import kernels
-
         values, starts = samples.view(np.float32), 2 * self.hop * frames
-        kernels.window_frames(values, starts, _window(self.bins), out.view(np.float32))
+        _window_frames(values, starts, _window(self.bins), out.view(np.float32))
         return fft.fft(out, overwrite_x=True)
 
 

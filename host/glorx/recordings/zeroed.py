@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.compiled import Kernel
 from glorx.recordings.layouts import Layout, Packed
 from glorx.recordings.quantizer import RARE_SHARE
 from glorx.recordings.runs import NO_RUNS, Runs, clipped, mask_of
@@ -24,6 +25,8 @@ _LEVEL_SAMPLES = 1 << 14
 """So many tell whether a stream is coarse."""
 _MOST_LEADING_ZEROS = 1 << 22
 """So far it is searched for them, if it begins with zeroed samples."""
+_find_runs = Kernel(__name__, "find_runs")
+_count_repeats = Kernel(__name__, "count_repeats")
 
 
 class ZeroedRuns:
@@ -73,26 +76,29 @@ class ZeroedRuns:
         return nibbles[lead : lead + count], clipped(runs - lead, 0, count)
 
     def _runs(self, values: NDArray, value: float) -> Runs:
-        from glorx.recordings import kernels
-
         if value not in self._foreign_values:
             return _unlikely_runs(values, value)
         if not (values == value).any():
             return NO_RUNS
-        return kernels.runs_of(values, values.dtype.type(value), _SHORTEST_FOREIGN)
+        return _runs_of(values, value, _SHORTEST_FOREIGN)
+
+
+def _runs_of(values: NDArray, value: float, shortest: int) -> Runs:
+    runs = np.empty((len(values) // shortest + 1, 2), np.int64)
+    return runs[: _find_runs(values, values.dtype.type(value), shortest, runs)]
 
 
 def _unlikely_runs(values: NDArray, value: float) -> Runs:
     """The runs of rows of `value` that a Markov chain like their neighbours would not give."""
-    from glorx.recordings import kernels
-
-    runs = kernels.runs_of(values, values.dtype.type(value), _SHORTEST)
+    runs = _runs_of(values, value, _SHORTEST)
     if not len(runs):
         return runs
     starts, stops = runs.T
     before = np.maximum(starts - _NEIGHBOURS, 0)
     after = np.minimum(stops + _NEIGHBOURS, len(values))
-    repeats = kernels.repeats(values, before, starts) + kernels.repeats(values, stops, after)
+    repeats = np.zeros(len(runs), np.int64)
+    _count_repeats(values, before, starts, repeats)
+    _count_repeats(values, stops, after, repeats)
     neighbours = starts - before + after - stops
     repeat_chance = (repeats + 1) / (neighbours + 2)  # Laplace's rule of succession
     return runs[(stops - starts - 1) * np.log(repeat_chance) < np.log(_CHANCE)]

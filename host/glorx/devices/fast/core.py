@@ -5,14 +5,15 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from glorx.devices.fast.bank import CORRELATOR, NO_ACTION, chip_pair, run_bank
+from glorx.compiled import Kernel
 from glorx.protocol.bulk import write_frames
-from glorx.protocol.config import EDGE_BITS, BankConfig
+from glorx.protocol.config import EDGE_BITS, TAP_DELAYS, BankConfig
 from glorx.protocol.control import Control
 from glorx.protocol.frames import OVERHEAD
 from glorx.protocol.messages import (
     CHUNK_SAMPLES,
     RECORDS,
+    TAPS,
     Chunk,
     Dump,
     Message,
@@ -28,14 +29,27 @@ from glorx.signals.codes import CODE_NUMBER_BITS
 Records = tuple[int, NDArray[np.void], NDArray[np.int64]]
 """A kind, its payloads, and the sample count that completed each."""
 
+HISTORY = max(TAP_DELAYS)
+NO_ACTION = -1
+_TUNING = ["carrier_step", "chip_period", "edge", "code", "side_code", "tag"]
+CORRELATOR = np.dtype(
+    [(name, "i8") for name in ["running", "carrier_phase", "chip", *_TUNING]]
+    + [(f"next_{name}", "i8") for name in ["action", "sample", *_TUNING]]
+    + [("sums", "i8", 2 * TAPS), ("history", "i1", (2, HISTORY))],
+    align=True,
+)
+_run_bank = Kernel(__name__, "run_bank")
 _PRIORITY = {kind.KIND: place for place, kind in enumerate(RECORDS)}
 
 
 @cache
 def _chip_pairs(band: Band) -> NDArray[np.uint8]:
-    """The main code and then the side code, for each of the band's code numbers."""
+    """The main code and then the side code, for each of the band's code numbers.
+
+    Each entry is one number for the levels of a chip and the next, which are -1, 0 or 1.
+    """
     levels = np.concatenate([codes(band, n, n) for n in range(_code_count(band))])
-    return chip_pair(levels, np.roll(levels, -1, axis=1)).astype(np.uint8)
+    return (3 * levels + np.roll(levels, -1, axis=1) + 4).astype(np.uint8)
 
 
 def _code_count(band: Band) -> int:
@@ -91,8 +105,8 @@ class FastCore(Control):
         for sample, part in parts:
             room = len(bank.correlators) * (len(part) // bank.decimation // bank.dump_steps + 2)
             dumps, ends = np.empty(room, Dump.dtype()), np.empty(room, np.int64)
-            made = run_bank(
-                np.require(part, requirements=["C", "W"]),
+            made = _run_bank(
+                part,
                 sample,
                 bank.decimation,
                 bank.shift,

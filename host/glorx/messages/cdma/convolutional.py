@@ -3,9 +3,10 @@
 Both generators have an odd number of taps, so inverted symbols decode to inverted bits.
 """
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from glorx.compiled import Kernel
 
 GENERATORS = (0o133, 0o171)  # in the order sent; the highest bit takes the newest input
 MEMORY_BITS = 6
@@ -16,6 +17,7 @@ _LEVELS = np.array(
     [[1 - 2 * ((stages & g).bit_count() & 1) for g in GENERATORS] for stages in range(2 * _STATES)],
     np.float64,
 )
+_extend_paths = Kernel(__name__, "extend_paths")
 
 
 def encode(bits: ArrayLike, earlier_bits: ArrayLike = ()) -> NDArray[np.uint8]:
@@ -51,32 +53,3 @@ class ViterbiDecoder:
         too_early = max(DECISION_DELAY_BITS - self._steps, 0)
         self._steps += steps
         return bits[too_early:]
-
-
-@numba.njit(cache=True, nogil=True)
-def _extend_paths(
-    symbols: NDArray[np.float64],
-    levels: NDArray[np.float64],
-    metrics: NDArray[np.float64],
-    paths: NDArray[np.uint64],
-    bits: NDArray[np.uint8],
-) -> None:
-    """Register exchange: each state carries the last 64 inputs of its best path, newest lowest."""
-    new_metrics, new_paths = metrics.copy(), paths.copy()
-    for n in range(bits.size):
-        best = 0
-        for state in range(_STATES):
-            stages = 2 * state
-            # The two ways in differ in the oldest stage, which both generators tap.
-            match = levels[stages, 0] * symbols[2 * n] + levels[stages, 1] * symbols[2 * n + 1]
-            source = stages % _STATES
-            if metrics[source + 1] - match > metrics[source] + match:
-                source, match = source + 1, -match
-            new_metrics[state] = metrics[source] + match
-            new_paths[state] = paths[source] << np.uint64(1) | np.uint64(state >= _STATES // 2)
-            if new_metrics[state] > new_metrics[best]:
-                best = state
-        bits[n] = new_paths[best] >> np.uint64(DECISION_DELAY_BITS) & np.uint64(1)
-        for state in range(_STATES):
-            metrics[state] = new_metrics[state] - new_metrics[best]
-            paths[state] = new_paths[state]

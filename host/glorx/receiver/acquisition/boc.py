@@ -10,7 +10,6 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import cache
 from typing import NamedTuple
 
-import numba
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
@@ -18,7 +17,7 @@ from scipy.special import gammainccinv
 
 from glorx.receiver.acquisition.detection import Detection
 from glorx.receiver.acquisition.pilots import CELL_RATE_HZ, PilotSampler
-from glorx.receiver.acquisition.search import Segment
+from glorx.receiver.acquisition.search import Segment, add_power
 from glorx.signals.bands import QUARTERS, Band
 from glorx.signals.codes import CODE_NUMBER_BITS, PILOT_QUARTERS, in_quarters, levels, ranging_code
 
@@ -134,7 +133,8 @@ class BocSearch:
             matched = _matched_lines(self._band)[batch]
             power = np.zeros(matched.shape, np.float32)
             for spectrum in spectra:
-                _add_power(scipy.fft.ifft(matched * spectrum, overwrite_x=True), power)
+                correlations = scipy.fft.ifft(matched * spectrum, overwrite_x=True)
+                add_power(correlations, np.zeros(len(power), np.int64), power)
             for code, row in zip(batch, power, strict=True):
                 cell, noise = int(row.argmax()), float(row[::7].mean())
                 if row[cell] > threshold * noise:
@@ -213,12 +213,3 @@ def _matched_lines(band: Band) -> NDArray[np.complex64]:
         means = np.diff(np.interp(borders, np.arange(len(integral)), integral))
         lines[code] = scipy.fft.fft(means.astype(np.float32)).conj()
     return lines
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _add_power(correlations: NDArray, power: NDArray) -> None:
-    for row in range(len(power)):
-        for cell in range(power.shape[1]):
-            power[row, cell] += (
-                correlations[row, cell].real ** 2 + correlations[row, cell].imag ** 2
-            )

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.receiver.acquisition.integrals import cut_steps, integral_of
 from glorx.receiver.acquisition.kasami import CHIPS, SPAN_CHIPS, TILE_CELLS
 from glorx.receiver.acquisition.search import Segment
 from glorx.signals.bands import CODE_PERIOD_S, Band
@@ -43,9 +43,8 @@ class ChipSampler:
         self._sums = []
         for start_s, samples in segments:
             if start_s - self.start_s <= REACH_S and len(samples):
-                turn = np.exp(2j * np.pi * (center_hz - Band.L3.carrier_hz()) / rate_hz)
-                sums = np.empty(len(samples) + 1, np.complex64)
-                _running_sum(samples - samples.mean(), turn, sums)
+                cycles = (center_hz - Band.L3.carrier_hz()) / rate_hz
+                sums = integral_of(samples - samples.mean(), cycles)
                 self._sums.append((start_s - 0.5 / rate_hz, sums))
 
     def periods(self, cell: Cell) -> Periods:
@@ -99,32 +98,9 @@ class ChipSampler:
     ) -> NDArray[np.complex64]:
         """`count` sums from `at_s` into a segment, `steps` to a period, less the Doppler."""
         step_s, out = _period_s(doppler_hz) / steps, np.empty(count, np.complex64)
-        turn = np.exp(-2j * np.pi * doppler_hz * step_s)
-        _differences(sums, at_s * self._rate_hz, step_s * self._rate_hz, turn, out)
+        cut_steps(sums, at_s * self._rate_hz, step_s * self._rate_hz, -doppler_hz * step_s, out)
         return out
 
 
 def _period_s(doppler_hz: float) -> float:
     return CODE_PERIOD_S / (1 + doppler_hz / Band.L3.carrier_hz())
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _running_sum(samples: NDArray, turn: complex, sums: NDArray) -> None:
-    carrier, total, sums[0] = 1 + 0j, 0j, 0
-    for n in range(len(samples)):
-        total += samples[n] * carrier
-        sums[n + 1], carrier = total, carrier * turn
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _differences(sums: NDArray, first: float, step: float, turn: complex, out: NDArray) -> None:
-    carrier, before = 1 + 0j, (np.float32(0), np.float32(0))
-    for n in range(len(out) + 1):
-        position = first + n * step
-        whole = int(position)
-        low, high = sums[np.uint64(whole)], sums[np.uint64(whole + 1)]
-        share = np.float32(position - whole)
-        value = low.real + (high.real - low.real) * share, low.imag + (high.imag - low.imag) * share
-        if n:
-            out[n - 1] = complex(value[0] - before[0], value[1] - before[1]) * carrier
-        carrier, before = carrier * turn, value

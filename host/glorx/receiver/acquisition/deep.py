@@ -10,11 +10,11 @@ import math
 from dataclasses import dataclass
 from functools import cache
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainccinv
 
+from glorx.compiled import Kernel
 from glorx.receiver.acquisition.detection import Detection
 from glorx.receiver.acquisition.search import MAIN_LOBE_SHARE, Search, Spectrum, vertex
 from glorx.signals.bands import CODE_PERIOD_S, Band
@@ -26,6 +26,7 @@ _TIME_MARK_SHARE = 0.15
 _FINE_STEP_HZ = 25.0
 """Where rows lie further apart, the Dopplers halfway between them are tried too."""
 _PEAK_CELLS = np.arange(-3, 4)
+_survey_dopplers = Kernel(__name__, "survey_dopplers")
 
 
 @dataclass(frozen=True)
@@ -53,32 +54,6 @@ def _templates(segment_ms: int) -> NDArray[np.float32]:
     waves = np.cos(2 * np.pi * offsets_khz[..., None] * lags_ms)
     overlap = 1 - lags_ms / segment_ms
     return (2 * np.trapezoid(waves * correlation * overlap, lags_ms) / segment_ms).astype("f4")
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _survey(power: NDArray, templates: NDArray, allowed: NDArray) -> NDArray:
-    """For each Doppler: the weighted power's mean, variance, and rise in the best allowed cell."""
-    (steps, taps), cells = templates.shape, power.shape[1]
-    out = np.empty((3, len(power) - taps + 1, steps), np.float32)
-    line = np.empty(cells, np.float32)
-    for row in range(out.shape[1]):
-        for step in range(steps):
-            line[:] = 0
-            for tap in range(taps):
-                weight, values = templates[step, tap], power[row + tap]
-                for cell in range(cells):
-                    line[cell] += weight * values[cell]
-            total = squares = rise = np.float32(0)
-            for cell in range(cells):
-                total += line[cell]
-            mean = total / np.float32(cells)
-            for cell in range(cells):
-                line[cell] -= mean
-                squares += line[cell] * line[cell]
-            for cell in range(cells):
-                rise = np.fmax(rise, line[cell] * allowed[cell])
-            out[0, row, step], out[1, row, step], out[2, row, step] = mean, squares / cells, rise
-    return out
 
 
 class DeepSearch(Search):
@@ -115,7 +90,9 @@ class DeepSearch(Search):
         raise those, where a signal stands in one place.
         """
         templates, allowed = self._templates, self._allowed()
-        means, variances, rises = _survey(self.power, templates, allowed)
+        steps, taps = templates.shape
+        means, variances, rises = survey = np.empty((3, len(self.power) - taps + 1, steps), "f4")
+        _survey_dopplers(self.power, templates, allowed, survey)
         sums, squares, cubes = ((templates**n).sum(axis=1) for n in (1, 2, 3))
         # Weighted powers of noise are taken for the gamma distribution of the same skewness.
         shape = self.segments * squares.astype(float) ** 3 / cubes**2

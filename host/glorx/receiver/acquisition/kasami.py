@@ -5,11 +5,11 @@ wiped off, a period folds into 127 sums. A short chip is the parity of some bits
 start state, so a Hadamard transform of those sums gives the correlation with every state.
 """
 
-import numba
 import numpy as np
-from numpy import float32, int8, int16, int32, uint64
+from numpy import float32, int8
 from numpy.typing import NDArray
 
+from glorx.compiled import Kernel
 from glorx.signals.bands import Band
 from glorx.signals.codes import KASAMI_SHORT_REGISTER, levels, ranging_code
 
@@ -33,6 +33,10 @@ _SHORT_LEVELS = levels(np.bitwise_count(_PARITY_MASKS[:, None] & np.arange(STATE
 _TRIPLES = np.resize(_LONG < 0, (_FOLDS // 3, 3, _SHORT)).transpose(2, 0, 1) @ np.array([1, 2, 4])
 
 
+_fold_periods = Kernel(__name__, "fold_periods")
+_survey_tiles = Kernel(__name__, "survey_tiles")
+
+
 def correlate(chips: NDArray[np.complex64]) -> NDArray[np.complex64]:
     """For rows of one code period each, the prompt of every state."""
     folded = np.zeros((len(chips), _SHORT), np.complex64)
@@ -54,80 +58,6 @@ def survey(cells: NDArray[np.complex64], starts: NDArray[np.int64]) -> NDArray[n
     rows = np.arange(_SHORT)[:, None] + 3 * _SHORT * np.arange(_FOLDS // 3)
     offsets = _TRIPLES * table.shape[2] + 2 * rows
     best = np.empty((len(starts), TILE_CELLS), float32)
-    _survey(
-        table.reshape(2, -1), offsets.astype(uint64), _PARITY_MASKS, starts.astype(uint64), best
-    )
+    _survey_tiles(table.reshape(2, -1), offsets, _PARITY_MASKS, starts, best)
     noise = 2 * SPAN_CHIPS * np.mean(np.square(rounded, dtype=float32))
     return best.ravel() / (noise or float32(1))
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _fold_periods(parts: NDArray, signs: NDArray, folded: NDArray) -> None:
-    for period in range(len(parts)):
-        for first in range(0, len(signs), 2 * _SHORT):
-            for n in range(min(2 * _SHORT, len(signs) - first)):
-                folded[period, n] += parts[period, uint64(first + n)] * signs[uint64(first + n)]
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _survey(
-    tables: NDArray, offsets: NDArray, masks: NDArray, starts: NDArray, best: NDArray
-) -> None:
-    sums, folded = np.empty((STATES, TILE_CELLS), int16), np.empty(TILE_CELLS, int8)
-    power = np.empty((STATES, TILE_CELLS), float32)
-    first, second = np.empty(TILE_CELLS, float32), np.empty(TILE_CELLS, float32)
-    for tile in range(len(starts)):
-        for state in range(STATES):
-            for cell in range(TILE_CELLS):
-                power[state, cell] = 0
-        for start in starts[tile]:
-            for part in range(2):
-                for cell in range(TILE_CELLS):
-                    sums[0, cell] = 0
-                for residue, mask in enumerate(masks):
-                    _fold_tile(tables[part], offsets[residue], start, folded)
-                    for cell in range(TILE_CELLS):
-                        sums[mask, cell] = folded[cell]
-                _add_hadamard_power(sums, power)
-        for cell in range(TILE_CELLS):
-            first[cell] = second[cell] = 0
-        for state in range(STATES):
-            for cell in range(TILE_CELLS):
-                second[cell] = max(second[cell], min(first[cell], power[state, cell]))
-                first[cell] = max(first[cell], power[state, cell])
-        for cell in range(TILE_CELLS):
-            best[tile, cell] = first[cell] + second[cell]
-
-
-@numba.njit(cache=True, nogil=True, inline="always")
-def _fold_tile(table: NDArray, offsets: NDArray, start: int, out: NDArray) -> None:
-    """Nine rows a pass, in bytes and with unsigned indices, is what LLVM vectorises best."""
-    for cell in range(TILE_CELLS):
-        out[cell] = 0
-    for n in range(0, len(offsets), 9):
-        a, b, c = offsets[n], offsets[n + 1], offsets[n + 2]
-        d, e, f = offsets[n + 3], offsets[n + 4], offsets[n + 5]
-        g, h, i = offsets[n + 6], offsets[n + 7], offsets[n + 8]
-        for cell in range(TILE_CELLS):
-            at = start + uint64(cell)
-            total = table[at + a] + table[at + b] + table[at + c] + table[at + d] + table[at + e]
-            out[cell] += total + table[at + f] + table[at + g] + table[at + h] + table[at + i]
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _add_hadamard_power(sums: NDArray, power: NDArray) -> None:
-    """Three passes of radix 4 in place, and a last one of radix 2 that goes straight to power."""
-    flat = sums.reshape(-1)
-    for stride in (TILE_CELLS, 4 * TILE_CELLS, 16 * TILE_CELLS):
-        for block in range(0, STATES * TILE_CELLS, 4 * stride):
-            for n in range(stride):
-                w, step = uint64(block + n), uint64(stride)
-                x, y, z = w + step, w + step + step, w + step + step + step
-                a, b = int16(flat[w] + flat[x]), int16(flat[w] - flat[x])
-                c, d = int16(flat[y] + flat[z]), int16(flat[y] - flat[z])
-                flat[w], flat[x], flat[y], flat[z] = a + c, b + d, a - c, b - d
-    for row in range(STATES // 2):
-        for cell in range(TILE_CELLS):
-            low, high = float32(int32(sums[row, cell])), float32(int32(sums[row + 64, cell]))
-            power[row, cell] += (low + high) * (low + high)
-            power[row + 64, cell] += (low - high) * (low - high)

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.receiver.acquisition.integrals import cut_shapes, integral_of
 from glorx.receiver.acquisition.search import Segment
 from glorx.signals.bands import Band
 
@@ -29,7 +29,9 @@ class PilotSampler:
         self.start_s = segments[0][0]
         step = (center_hz - band.carrier_hz()) / rate_hz
         # A sample's time is the middle of its span.
-        self._integrals = [(at_s - 0.5 / rate_hz, _integral(part, step)) for at_s, part in segments]
+        self._integrals = [
+            (at_s - 0.5 / rate_hz, integral_of(part, step)) for at_s, part in segments
+        ]
 
     def period_s(self, doppler_hz: float) -> float:
         return self.band.period_s / (1 + doppler_hz / self.band.carrier_hz())
@@ -93,31 +95,4 @@ class PilotSampler:
         out: NDArray,
     ) -> None:
         first, step = max(since_s, 0.0) * self._rate_hz, step_s * self._rate_hz
-        _cut(integral, first, step, -doppler_hz * step_s, shape, out)
-
-
-@numba.njit(cache=True, nogil=True)
-def _integral(samples: NDArray, cycles: float) -> NDArray:
-    """The sum of the first n samples, each turned by so many cycles more than the last."""
-    integral = np.zeros(len(samples) + 1, np.complex64)
-    total, carrier, turn = 0j, 1 + 0j, np.exp(2j * np.pi * cycles)
-    for n, sample in enumerate(samples):
-        total, carrier = total + sample * carrier, carrier * turn
-        integral[n + 1] = total
-    return integral
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _cut(
-    integral: NDArray, first: float, step: float, cycles: float, shape: NDArray, out: NDArray
-) -> None:
-    carrier, turn = 1 + 0j, np.exp(2j * np.pi * cycles)
-    for n in range(len(out)):
-        real = imag = 0.0
-        for k in range(len(shape)):
-            place = first + (n + shape[k, 0]) * step
-            whole = np.uint64(place)
-            below, above, share = integral[whole], integral[whole + np.uint64(1)], place - whole
-            real += shape[k, 1] * (below.real + (above.real - below.real) * share)
-            imag += shape[k, 1] * (below.imag + (above.imag - below.imag) * share)
-        out[n], carrier = complex(real, imag) * carrier, carrier * turn
+        cut_shapes(integral, first, step, -doppler_hz * step_s, shape, out)

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from functools import cache
 from statistics import median_low
 
-import numba
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 from scipy.special import gammainccinv
 
+from glorx.compiled import Kernel
 from glorx.errors import InputError
 from glorx.receiver.acquisition.detection import Detection
 from glorx.signals.bands import CODE_PERIOD_S, Band
@@ -40,6 +40,10 @@ _CACHED_CELLS = 1 << 15
 """Rows are transformed in blocks of this size, which stay in the processor's cache."""
 _SHOULDERS = np.r_[-16:-3, 4:17]
 """Cells beside a peak. What leaks from a tone at a segment's ends makes broad hills, not peaks."""
+
+
+_weigh_combs = Kernel(__name__, "weigh_combs")
+add_power = Kernel(__name__, "add_power")
 
 
 def check_doppler_range(range_hz: float | None) -> None:
@@ -119,26 +123,6 @@ def _matched_lines(band: Band, code: int) -> NDArray[np.complex64]:
     return weights * spectrum.take(lines, mode="wrap").conj()
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _weigh(combs: NDArray, first: int, matched: NDArray, shifts: NDArray, out: NDArray) -> None:
-    for row in range(len(out)):
-        comb = combs[(first + row) % len(combs), (first + row) // len(combs) :]
-        weights, product = matched[shifts[row] % _SUBCELLS], out[row]
-        for line in range(len(product)):
-            product[line] = comb[line] * weights[line]
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _add_power(correlations: NDArray, shifts: NDArray, power: NDArray) -> None:
-    cells = power.shape[1]
-    for row in range(len(power)):
-        shift = shifts[row] // _SUBCELLS % cells
-        for source, target, count in ((shift, 0, cells - shift), (0, cells - shift, shift)):
-            values, sums = correlations[row, source:], power[row, target:]
-            for cell in range(count):
-                sums[cell] += values[cell].real ** 2 + values[cell].imag ** 2
-
-
 class Search:
     """One code on one carrier. Add spectra of one kind, and look at any time."""
 
@@ -178,8 +162,9 @@ class Search:
         for first in range(0, len(shifts), len(products)):
             rows = slice(first, first + len(products))
             block = products[: len(shifts[rows])]
-            _weigh(combs, self._first_row + first, self._matched, shifts[rows], block)
-            _add_power(scipy.fft.ifft(block, overwrite_x=True), shifts[rows], self.power[rows])
+            _weigh_combs(combs, self._first_row + first, self._matched, shifts[rows], block)
+            correlations = scipy.fft.ifft(block, overwrite_x=True)
+            add_power(correlations, shifts[rows] // _SUBCELLS, self.power[rows])
         self.segments += 1
 
     def keep(self, low_hz: float, high_hz: float) -> None:

@@ -8,9 +8,9 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.messages.symbols import STRING_SYMBOLS
 from glorx.receiver.tracking.boundary import BoundaryFinder
 from glorx.receiver.tracking.carrier import (
-    STRING_SYMBOLS,
     SYMBOL,
     advance,
     noise_bandwidth_hz,

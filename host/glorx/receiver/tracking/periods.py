@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.compiled import Kernel
 from glorx.protocol.config import PART_BITS, PROMPT, TAP_DELAYS, DeviceConfig
 from glorx.protocol.messages import TAPS
-from glorx.signals.bands import CODE_PERIOD_S, Band
+from glorx.signals.bands import Band
 
 PERIOD = np.dtype(
     [
@@ -24,6 +24,7 @@ PERIOD = np.dtype(
 )
 PERIODS_PER_SYMBOL = 10
 _PROMPT_BLOCKS = TAP_DELAYS[PROMPT] / 2
+_convert_dumps = Kernel(__name__, "convert_dumps")
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,8 @@ class Tuning:
         if not last and self.band.is_multiplexed and len(dumps):
             index += int(dumps["edge"][0]) % 2**PART_BITS
         first, first_s, first_cycles = self._origin
-        return _convert(
+        periods = np.empty(len(dumps), PERIOD)
+        made = _convert_dumps(
             dumps,
             samples - first,
             first_s,
@@ -91,40 +93,6 @@ class Tuning:
             self.prompt_lag_s,
             index,
             end_s,
+            periods,
         )
-
-
-@numba.njit(cache=True, nogil=True)
-def _convert(
-    dumps: NDArray,
-    samples: NDArray,
-    first_s: float,
-    first_cycles: float,
-    rate_hz: float,
-    offset_hz: float,
-    carrier_hz: float,
-    block_s: float,
-    lag_s: float,
-    index: int,
-    end_s: float,
-) -> NDArray:
-    periods, made = np.empty(len(dumps), PERIOD), 0
-    half = round(rate_hz * CODE_PERIOD_S / 2)
-    for n, dump in enumerate(dumps):
-        step = dump["carrier_step"] / 2**32
-        nco_hz = (step * rate_hz - offset_hz + rate_hz / 2) % rate_hz - rate_hz / 2
-        dump_s = first_s + samples[n] / rate_hz
-        edge_s = dump_s + ((dump["edge"] + 0.5) / 2**16 - 1) * block_s + lag_s
-        elapsed = (edge_s - end_s) * (1 + nco_hz / carrier_hz) / CODE_PERIOD_S
-        if elapsed < 0.5:
-            continue
-        index, end_s = index + (1 if np.isnan(elapsed) else round(elapsed)), edge_s
-        time_s = dump_s - half / rate_hz
-        cycles = (dump["carrier_phase"] + 0.5) / 2**16 - step * half - offset_hz * time_s % 1
-        turn = np.exp(2j * np.pi * ((cycles - first_cycles) % 1))
-        period, made = periods[made], made + 1
-        period["index"], period["time_s"], period["end_s"] = index, time_s, end_s
-        period["nco_hz"] = nco_hz
-        for tap in range(TAPS):
-            period["taps"][tap] = complex(dump["taps"][2 * tap], dump["taps"][2 * tap + 1]) * turn
-    return periods[:made]
+        return periods[:made]

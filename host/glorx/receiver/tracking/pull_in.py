@@ -8,11 +8,11 @@ symbol lost.
 from dataclasses import dataclass
 from enum import Enum, auto
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainccinv
 
+from glorx.compiled import Kernel
 from glorx.protocol.config import PROMPT, SIDE
 from glorx.receiver.tracking.periods import PERIODS_PER_SYMBOL
 
@@ -36,6 +36,7 @@ _CLEAR_SNR, _CLEAR_FIT = 0.2, 14.0
 """The phase's fit is believed from 23 dB-Hz up, or if noise would pass it once in e^14 tries."""
 _ROUGH_HZ = 4.0
 """One sigma of a Doppler that comes from the energies alone."""
+_symbol_energies = Kernel(__name__, "symbol_energies")
 
 
 @dataclass(frozen=True)
@@ -68,35 +69,11 @@ class Miss(Enum):
     """There may be a signal, which a longer batch would confirm."""
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _symbols(
-    values: NDArray, indexes: NDArray, edge: int, overlay: NDArray, sums: NDArray, counts: NDArray
-) -> None:
-    sums[:], counts[:] = 0, 0
-    first = indexes[0] - (indexes[0] - edge) % PERIODS_PER_SYMBOL
-    for n, value in enumerate(values):
-        symbol, place = divmod(np.uint64(indexes[n] - first), np.uint64(PERIODS_PER_SYMBOL))
-        sums[symbol] += value * overlay[place]
-        counts[symbol] += 1
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
 def _energies(
     values: NDArray, turns: NDArray, indexes: NDArray, steps: int, edges: NDArray, overlay: NDArray
-) -> NDArray:
-    """Energy of the symbol sums, for `steps` frequencies that lie `turns` apart, and each edge."""
-    size = (indexes[-1] - indexes[0]) // PERIODS_PER_SYMBOL + 2
-    sums, counts = np.empty(size, np.complex128), np.empty(size, np.int64)
-    energies = np.zeros((steps, len(edges)))
-    for step in range(steps):
-        for column, edge in enumerate(edges):
-            _symbols(values, indexes, edge, overlay, sums, counts)
-            for n in range(size):
-                energies[step, column] += (sums[n].real ** 2 + sums[n].imag ** 2) / max(
-                    1, counts[n]
-                )
-        for n in range(len(values)):
-            values[n] *= turns[n]
+) -> NDArray[np.float64]:
+    energies = np.empty((steps, len(edges)))
+    _symbol_energies(values, turns, indexes, edges, overlay, energies)
     return energies
 
 

@@ -1,0 +1,69 @@
+// What a search does to every cell, before and after its FFTs. See search.py and deep.py.
+
+#include "kernel.hpp"
+
+namespace search {
+
+// Each row of `out` becomes the comb of its Doppler, from row `first` on, times the code's lines.
+// `matched` has those for each fraction of a cell, and `shifts` count in such fractions.
+void weigh_combs(Array<const Complex64> combs, int64_t first, Array<const Complex64> matched,
+                 Array<const int64_t> shifts, Array<Complex64> out) {
+    const int64_t lines = out.columns();
+    for (int64_t row = 0; row < out.rows; row++) {
+        const Complex64* const comb =
+            combs.row((first + row) % combs.rows) + (first + row) / combs.rows;
+        const Complex64* const weights = matched.row(shifts[row] % matched.rows);
+        Complex64* __restrict const products = out.row(row);
+        for (int64_t line = 0; line < lines; line++)
+            products[line] = times(comb[line], weights[line]);
+    }
+}
+KERNEL(weigh_combs)
+
+// Adds the power of each row, moved to the left by so many cells.
+void add_power(Array<const Complex64> correlations, Array<const int64_t> shifts,
+               Array<float> power) {
+    const int64_t cells = power.columns();
+    for (int64_t row = 0; row < power.rows; row++) {
+        const int64_t shift = shifts[row] % cells, rest = cells - shift;
+        const Complex64* const values = correlations.row(row);
+        float* __restrict const sums = power.row(row);
+        for (int64_t cell = 0; cell < rest; cell++) sums[cell] += power_of(values[shift + cell]);
+        for (int64_t cell = 0; cell < shift; cell++) sums[rest + cell] += power_of(values[cell]);
+    }
+}
+KERNEL(add_power)
+
+// For each Doppler: the weighted power's mean, variance, and rise in the best allowed cell.
+// `out` has a row for each of the three, and a column for each row of power and each template.
+void survey_dopplers(Array<const float> power, Array<const float> templates,
+                     Array<const float> allowed, Array<float> out) {
+    const int64_t cells = power.columns(), taps = templates.columns();
+    std::vector<float> memory(cells);
+    float* __restrict const line = memory.data();
+    for (int64_t doppler = 0; doppler < out.columns(); doppler++) {
+        std::fill_n(line, cells, 0);
+        for (int64_t tap = 0; tap < taps; tap++) {
+            const float weight = templates.row(doppler % templates.rows)[tap];
+            const float* const values = power.row(doppler / templates.rows + tap);
+            for (int64_t cell = 0; cell < cells; cell++) line[cell] += weight * values[cell];
+        }
+        const float mean =
+            Lanes<float>(cells, [=](int64_t cell) { return line[cell]; }).total() / cells;
+        const Lanes<float> squares(cells, [=](int64_t cell) { return square(line[cell] - mean); });
+        // Floats that are not negative are in the order of their bits, and that form vectorises.
+        int32_t rise_bits = 0;
+        for (int64_t cell = 0; cell < cells; cell++) {
+            const float rise = (line[cell] - mean) * allowed[cell];
+            int32_t bits;
+            std::memcpy(&bits, &rise, sizeof bits);
+            rise_bits = max(rise_bits, bits);
+        }
+        out.row(0)[doppler] = mean;
+        out.row(1)[doppler] = squares.total() / cells;
+        std::memcpy(&out.row(2)[doppler], &rise_bits, sizeof rise_bits);
+    }
+}
+KERNEL(survey_dopplers)
+
+}  // namespace search
