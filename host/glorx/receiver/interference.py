@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from glorx.protocol.config import DeviceConfig
@@ -13,6 +12,7 @@ from glorx.receiver.event_log import EventLog
 from glorx.receiver.update import RawSamples, unbroken
 from glorx.recordings.levels import to_complex
 from glorx.signals.events import EventKind
+from glorx.signals.fourier import fft
 
 LEAST_TONE_DBHZ = 52.0
 """A tone that is weaker leaks less into a correlator than the lock detector can hold."""
@@ -101,7 +101,7 @@ def find_tones(samples: NDArray[np.complex64], rate_hz: float) -> list[tuple[flo
     """The strongest in a periodogram of the first samples: offsets in Hz, and levels in dB-Hz."""
     if len(samples) < _SAMPLES:
         return []
-    spectrum = scipy.fft.fft(samples[:_SAMPLES] * np.hanning(_SAMPLES).astype(np.float32))
+    spectrum = fft(samples[:_SAMPLES] * np.hanning(_SAMPLES).astype(np.float32))
     power = np.fft.fftshift(spectrum.real**2 + spectrum.imag**2)
     medians = np.median(power.reshape(-1, _FLOOR_BINS), axis=1) / math.log(2)
     if not medians.all():

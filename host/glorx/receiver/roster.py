@@ -1,6 +1,7 @@
 """The tracks that the device's correlators feed: made with their first dumps, and given up."""
 
 import logging
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,18 +42,23 @@ class Roster:
         self, config: DeviceConfig, raw: NDArray[np.void], samples: NDArray[np.int64], time_s: float
     ) -> dict[int, Share]:
         """Each track's dumps, by correlator. Those of new starts are kept for `restart`."""
-        dumps, shares = raw.view(Dump.dtype()), {}
         is_recent = np.abs(time_s - samples / config.rate_hz) < _OLDEST_DUMP_S
-        correlators = np.where(is_recent, dumps["correlator"], config.correlators)
+        correlators = np.where(is_recent, raw.view(Dump.dtype())["correlator"], config.correlators)
+        order = correlators.argsort(kind="stable")
+        starts = correlators[order].searchsorted(np.arange(config.correlators + 1)).tolist()
+        all_dumps, all_samples, shares = raw[order].view(Dump.dtype()), samples[order], {}
         self.before = {track: track.loops.state for track in self.tracks.values()}
-        for correlator in range(config.correlators):
-            mine = np.flatnonzero(correlators == correlator)
-            tags, track = dumps["tag"][mine], self.tracks.get(correlator)
-            if len(mine) and not (track and track.tag == tags[-1]):
-                new = mine[tags == tags[-1]]
-                self._restarts.append((correlator, raw[new].view(Dump.dtype()), samples[new]))
-            if track and (len(own := mine[tags == track.tag]) or not len(mine)):
-                shares[correlator] = raw[own].view(Dump.dtype()), samples[own]
+        for correlator, (start, stop) in enumerate(pairwise(starts)):
+            dumps, ends = all_dumps[start:stop], all_samples[start:stop]
+            tags, track = dumps["tag"], self.tracks.get(correlator)
+            if track and {track.tag}.issuperset(tags.tolist()):
+                shares[correlator] = dumps, ends
+                continue
+            if len(tags) and not (track and track.tag == tags[-1]):
+                new = tags == tags[-1]
+                self._restarts.append((correlator, dumps[new], ends[new]))
+            if track and (own := tags == track.tag).any():
+                shares[correlator] = dumps[own], ends[own]
         return shares
 
     def restart(self, config: DeviceConfig, time_s: float, may_resume: bool) -> None:

@@ -209,6 +209,9 @@ class Track:
 
     def _soft_symbols(self, rows: NDArray[np.void]) -> NDArray[np.float64]:
         """The message's symbols that end within the loop's 10 ms ones, with 0 for those lost."""
+        is_plain = not self.loops.is_pilot and self._periods_per_symbol == PERIODS_PER_SYMBOL
+        if is_plain and rows[-1]["index"] - rows[0]["index"] == len(rows) - 1:
+            return rows["prompt"].real.astype(np.float64)
         heard = rows["data"] if self.loops.is_pilot else rows["prompt"].real[:, None]
         firsts = rows["index"] * PERIODS_PER_SYMBOL // self._periods_per_symbol
         ends = (rows["index"] + 1) * PERIODS_PER_SYMBOL // self._periods_per_symbol

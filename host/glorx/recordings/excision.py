@@ -177,8 +177,6 @@ def _peaks(ratios: NDArray[np.float32], frames: int) -> Mask:
 
 def _duty(spectra: NDArray[np.complex64]) -> float:
     """The share of the time for which a band's signal is on: the inverse of its kurtosis."""
-    from scipy import fft
-
-    envelope = power(fft.ifft(spectra, fft.next_fast_len(2 * spectra.shape[1])))
+    envelope = power(np.fft.ifft(spectra, 2 ** (2 * spectra.shape[1] - 1).bit_length()))
     envelope /= envelope.mean()
     return 1 / float(np.square(envelope).mean()) / HANN_DUTY

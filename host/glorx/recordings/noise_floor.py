@@ -5,6 +5,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.signals.noise_power import noise_reaches
+
 STOP_BAND = 1 / 16
 """The floor is taken to be at least this share of its highest part. Spurs lower down in a
 filter's stop band, 12 dB under the noise that matters, do no harm."""
@@ -45,6 +47,4 @@ def noise_limit(spectra: int) -> float:
 
     Such a mean has a gamma distribution.
     """
-    from scipy.special import gammainccinv
-
-    return float(gammainccinv(spectra, _FALSE_ALARM) / gammainccinv(spectra, 0.5))
+    return noise_reaches(spectra, _FALSE_ALARM) / noise_reaches(spectra, 0.5)

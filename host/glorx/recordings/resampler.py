@@ -16,6 +16,7 @@ from glorx.errors import InputError
 from glorx.recordings.coverage import recorded_span
 from glorx.recordings.rates import exact
 from glorx.recordings.stream import Stream
+from glorx.signals.fourier import fft, ifft_in_place, rfft
 from glorx.signals.frequency import megahertz
 
 _SEGMENT_SAMPLES = 4096
@@ -73,8 +74,6 @@ class Resampler:
 
     def block(self, number: int, values: NDArray) -> NDArray[np.complex64]:
         """`block_samples` of output, or fewer at the end, from the values of its `inputs`."""
-        from scipy import fft
-
         first = number * self.block_inputs - self._margin_in
         wanted = self.block_inputs + 2 * self._margin_in
         lead = max(-first, 0)
@@ -89,13 +88,13 @@ class Resampler:
         is_complex = self._stream.layout.is_complex
         line = (padded.view(np.complex64) if is_complex else padded).ravel()
         segments = np.lib.stride_tricks.sliding_window_view(line, self._size_in)[:: self._hop_in]
-        spectra = (fft.fft if is_complex else fft.rfft)(segments).take(self._bins, axis=1)
+        spectra = (fft if is_complex else rfft)(segments).take(self._bins, axis=1)
         spectra[:, self._dc] -= spectra[:, self._dc].mean(axis=0)
         spectra.view(np.float32)[:] *= self._part_gains
         starts = range(first, first + self.block_inputs, self._hop_in)
         cycles = np.array([self._shift * start % self._size_in for start in starts]) / self._size_in
         mixer = np.exp(-2j * np.pi * cycles).astype(np.complex64)
-        output = fft.ifft(spectra, overwrite_x=True)[:, self._margin_out : -self._margin_out]
+        output = ifft_in_place(spectra)[:, self._margin_out : -self._margin_out]
         return (output * mixer[:, None]).ravel()[:remaining]
 
     def _filter(self, offsets_hz: NDArray[np.floating], rate_hz: float) -> NDArray[np.float64]:

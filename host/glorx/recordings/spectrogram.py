@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glorx.compiled import Kernel
+from glorx.signals.fourier import fft, ifft_in_place
 
 HANN_DUTY = (3 / 8) ** 2 / (35 / 128)
 """The squared mean of the window's second power, over the mean of its fourth."""
@@ -44,20 +45,16 @@ class Spectrogram:
 
     def synthesise(self, spectra: NDArray[np.complex64], out: NDArray[np.complex64]) -> None:
         """The inverse of `analyse_all`, but for a hop at each end. It uses the spectra up."""
-        from scipy import fft
-
-        frames = fft.ifft(spectra, overwrite_x=True)
+        frames = ifft_in_place(spectra)
         inner = out[self.hop : -self.hop].reshape(-1, self.hop)
         _overlap_add(frames.view(np.float32), _alternation(self.hop), inner.view(np.float32))
 
     def _transform(
         self, samples: NDArray[np.complex64], frames: NDArray[np.int64], out: NDArray[np.complex64]
     ) -> NDArray[np.complex64]:
-        from scipy import fft
-
         values, starts = samples.view(np.float32), 2 * self.hop * frames
         _window_frames(values, starts, _window(self.bins), out.view(np.float32))
-        return fft.fft(out, overwrite_x=True)
+        return fft(out, out=out)
 
 
 def power(spectra: NDArray[np.complex64]) -> NDArray[np.float32]:

@@ -11,15 +11,15 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
-from scipy.special import gammainccinv
 
 from glorx.receiver.acquisition.detection import Detection
 from glorx.receiver.acquisition.pilots import CELL_RATE_HZ, PilotSampler
 from glorx.receiver.acquisition.search import Segment, add_power
 from glorx.signals.bands import QUARTERS, Band
 from glorx.signals.codes import CODE_NUMBER_BITS, PILOT_QUARTERS, in_quarters, levels, ranging_code
+from glorx.signals.fourier import fft, ifft_in_place
+from glorx.signals.noise_power import noise_reaches
 
 CODES = range(2**CODE_NUMBER_BITS)
 QUICK_MS, USUAL_MS = 2, 8
@@ -100,7 +100,7 @@ class BocSearch:
                     best = max(best, (float(powers.max()), int(powers.argmax()), epoch_s))
             power, code, epoch_s = best
             periods = len(self._sampler.chips(epoch_s, doppler_hz)[1])
-            if power * periods > gammainccinv(periods, _CANDIDATE_RATE):
+            if power * periods > noise_reaches(periods, _CANDIDATE_RATE):
                 candidates.append((code, _Peak(power, epoch_s, doppler_hz)))
         return self._confirm(candidates, _HANDED_FALSE_ALARM_RATE)
 
@@ -125,15 +125,15 @@ class BocSearch:
         """The best cell of each code, where that stands out."""
         length_ms = min(survey_ms, self._band.signal.period_ms)
         windows = self._sampler.windows(doppler_hz, length_ms, round(survey_ms / length_ms))
-        spectra, cells = scipy.fft.fft(windows), windows.shape[1]
-        threshold = gammainccinv(len(windows), _CANDIDATE_RATE * len(windows)) / len(windows)
+        spectra, cells = fft(windows), windows.shape[1]
+        threshold = noise_reaches(len(windows), _CANDIDATE_RATE * len(windows)) / len(windows)
         candidates = []
         for at in range(0, len(codes), _BATCH):
             batch = codes[at : at + _BATCH]
             matched = _matched_lines(self._band)[batch]
             power = np.zeros(matched.shape, np.float32)
             for spectrum in spectra:
-                correlations = scipy.fft.ifft(matched * spectrum, overwrite_x=True)
+                correlations = ifft_in_place(matched * spectrum)
                 add_power(correlations, np.zeros(len(power), np.int64), power)
             for code, row in zip(batch, power, strict=True):
                 cell, noise = int(row.argmax()), float(row[::7].mean())
@@ -159,7 +159,7 @@ class BocSearch:
         step_hz = 0.25 / self._band.period_s
         peak = self._best(code, peak, _PEAKS_QUARTERS, np.arange(-_REACH_HZ, _REACH_HZ, step_hz))
         counts = self._sampler.chips(peak.epoch_s, peak.doppler_hz)[1]
-        threshold = gammainccinv(len(counts), false_alarm_rate)
+        threshold = noise_reaches(len(counts), false_alarm_rate)
         if peak.power < 0.8 * threshold:  # The fine grid gains less than that.
             return None
         peak = self._best(code, peak, _FINE_QUARTERS, np.linspace(-step_hz, step_hz, 17))
@@ -211,5 +211,5 @@ def _matched_lines(band: Band) -> NDArray[np.complex64]:
     for code in CODES:
         integral = np.cumsum([0, *in_quarters(ranging_code(band, code), PILOT_QUARTERS).tolist()])
         means = np.diff(np.interp(borders, np.arange(len(integral)), integral))
-        lines[code] = scipy.fft.fft(means.astype(np.float32)).conj()
+        lines[code] = fft(means.astype(np.float32)).conj()
     return lines

@@ -12,12 +12,12 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammainccinv
 
 from glorx.compiled import Kernel
 from glorx.receiver.acquisition.detection import Detection
 from glorx.receiver.acquisition.search import MAIN_LOBE_SHARE, Search, Spectrum, vertex
 from glorx.signals.bands import CODE_PERIOD_S, Band
+from glorx.signals.noise_power import noise_reaches
 
 _HUMPS_HZ = 100.0
 """The meander's spectrum has its first null here."""
@@ -97,7 +97,7 @@ class DeepSearch(Search):
         # Weighted powers of noise are taken for the gamma distribution of the same skewness.
         shape = self.segments * squares.astype(float) ** 3 / cubes**2
         chance = false_alarm_rate / (rises.size * float(allowed.sum()))
-        sigmas = (gammainccinv(shape, chance) - shape) / np.sqrt(shape)
+        sigmas = ([noise_reaches(each, chance) for each in shape] - shape) / np.sqrt(shape)
         of_noise = (means / sums) ** 2 * squares / self.segments
         beside_peak = variances - 2 * rises**2 / len(allowed)
         above = rises > sigmas * np.sqrt(np.maximum(of_noise, beside_peak))

@@ -9,7 +9,6 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
-from scipy.special import gammainccinv
 
 from glorx.receiver.acquisition import kasami
 from glorx.receiver.acquisition.chips import Cell, ChipSampler
@@ -17,6 +16,7 @@ from glorx.receiver.acquisition.detection import Detection
 from glorx.receiver.acquisition.overlays import fit_overlays
 from glorx.receiver.acquisition.search import FALSE_ALARM_RATE, Segment
 from glorx.signals.bands import CODE_PERIOD_S, Band
+from glorx.signals.noise_power import noise_reaches
 
 ROW_HZ = 660.0
 USUAL_PERIODS, DEEP_PERIODS = 8, 40
@@ -97,7 +97,7 @@ class L3Search:
         prompts = kasami.correlate(chips)
         power = np.sum(np.abs(prompts) ** 2, axis=0)
         states = np.argsort(power)[-2:].tolist()
-        promising = power[states].sum() > gammainccinv(2 * len(indexes), _NOISE_FITS / trials)
+        promising = power[states].sum() > noise_reaches(2 * len(indexes), _NOISE_FITS / trials)
         if not promising or taken.intersection(states):
             return None
         fit = fit_overlays(indexes, prompts[:, states], FALSE_ALARM_RATE / trials)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammainccinv
 
 from glorx.signals.bands import CODE_PERIOD_S
 from glorx.signals.codes import BARKER, NEUMAN_HOFMAN, levels
+from glorx.signals.noise_power import noise_reaches
 
 _OFFSETS_HZ = np.arange(-500.0, 500.0, 5.0)
 _LOG_ODDS = 10.0
@@ -47,7 +47,7 @@ def fit_overlays(
     pilot, edge, offset = map(int, np.unravel_index(excess.argmax(), shape))
     count, both = sums[pilot, edge], parts[pilot, edge, offset]
     needed = max(
-        gammainccinv(count, false_alarm_rate / excess.size) - count,
+        noise_reaches(count, false_alarm_rate / excess.size) - count,
         _LEAST_SHARE * (np.sum(np.abs(prompts) ** 2) - prompts.size),
         excess[1 - pilot].max() + _LOG_ODDS,
     )

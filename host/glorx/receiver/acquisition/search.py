@@ -12,15 +12,15 @@ from functools import cache
 from statistics import median_low
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
-from scipy.special import gammainccinv
 
 from glorx.compiled import Kernel
 from glorx.errors import InputError
 from glorx.receiver.acquisition.detection import Detection
 from glorx.signals.bands import CODE_PERIOD_S, Band
 from glorx.signals.codes import levels, ranging_code
+from glorx.signals.fourier import fft, ifft_in_place
+from glorx.signals.noise_power import noise_reaches
 
 FALSE_ALARM_RATE = 1e-6
 """The chance that one look at one channel finds a signal in white noise."""
@@ -86,7 +86,7 @@ class Spectrum:
         padding: int = 2,
     ) -> "Spectrum":
         size = round(padding * coherent_ms * CODE_PERIOD_S * rate_hz)
-        bins = scipy.fft.fft(samples, size)
+        bins = fft(samples, size)
         return cls(bins, rate_hz / size, center_hz, start_s, len(samples) / rate_hz)
 
 
@@ -119,7 +119,7 @@ def _line_weights(band: Band) -> NDArray[np.complex64]:
 def _matched_lines(band: Band, code: int) -> NDArray[np.complex64]:
     weights = _line_weights(band)
     lines = np.arange(weights.shape[1]) - weights.shape[1] // 2
-    spectrum = scipy.fft.fft(levels(ranging_code(band, code)).astype(np.float32))
+    spectrum = fft(levels(ranging_code(band, code)).astype(np.float32))
     return weights * spectrum.take(lines, mode="wrap").conj()
 
 
@@ -163,7 +163,7 @@ class Search:
             rows = slice(first, first + len(products))
             block = products[: len(shifts[rows])]
             _weigh_combs(combs, self._first_row + first, self._matched, shifts[rows], block)
-            correlations = scipy.fft.ifft(block, overwrite_x=True)
+            correlations = ifft_in_place(block)
             add_power(correlations, shifts[rows] // _SUBCELLS, self.power[rows])
         self.segments += 1
 
@@ -181,7 +181,7 @@ class Search:
         means = self.power.mean(axis=1)
         noise = float(np.sort(means)[len(means) // 3])
         lift = np.maximum(means - noise, 0)
-        factor = gammainccinv(self.segments, false_alarm_rate / self.power.size) / self.segments
+        factor = noise_reaches(self.segments, false_alarm_rate / self.power.size) / self.segments
         peaks = self.power.max(axis=1)
         above = peaks > factor * (noise + lift) + PEDESTAL_FACTOR * lift
         row = 1 + int(np.argmax((peaks * above)[1:-1]))

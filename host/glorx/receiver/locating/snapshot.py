@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from glorx.receiver.acquisition.detection import Detection
@@ -19,6 +18,7 @@ from glorx.receiver.locating.sighting import Sighting
 from glorx.receiver.tracking.periods import PERIODS_PER_SYMBOL
 from glorx.signals.bands import CODE_PERIOD_S, SPEED_OF_LIGHT_MPS, Band
 from glorx.signals.codes import levels, ranging_code
+from glorx.signals.fourier import fft
 
 Complexes = NDArray[np.complexfloating]
 
@@ -35,7 +35,7 @@ def sight(
 ) -> list[Sighting]:
     """The signals that a search found in these samples, as they stood at the first one."""
     periods = math.floor((len(samples) + 0.5) / rate_hz / CODE_PERIOD_S)
-    spectrum = scipy.fft.fft(samples, round(periods * CODE_PERIOD_S * rate_hz))
+    spectrum = fft(samples, round(periods * CODE_PERIOD_S * rate_hz))
     span_s = len(spectrum) / rate_hz
     return [_sight(spectrum, span_s, periods, center_hz, detection) for detection in found]
 
@@ -54,7 +54,7 @@ def _sight(
     rows = baseband[first : first + (periods - 1) * len(_LINES)].reshape(periods - 1, -1)
     numbers = np.arange(len(rows))
     lags = (epoch_s + numbers * (found.period_s - row_s)) / row_s - first / len(_LINES)
-    lines = scipy.fft.fft(rows) * _code_lines(band).conj()
+    lines = fft(rows) * _code_lines(band).conj()
     lines *= _turns(np.outer(lags, _LINES))
     noise = np.mean(np.abs(lines) ** 2, axis=0, dtype=float)
 
@@ -89,7 +89,7 @@ def _cut_out(spectrum: Complexes, middle: int, periods: int, chips: int) -> Comp
     bins, half = np.fft.ifftshift(np.arange(size) - size // 2), len(spectrum) // 2
     is_recorded = (np.abs(middle + bins) < half) | (np.abs(bins) < periods * chips)
     is_recorded &= np.abs(bins) < half
-    return scipy.fft.ifft(spectrum.take(middle + bins, mode="wrap") * is_recorded)
+    return np.fft.ifft(spectrum.take(middle + bins, mode="wrap") * is_recorded)
 
 
 def _edges_and_offset(prompts: Complexes) -> tuple[Indexes, float]:
@@ -107,7 +107,7 @@ def _edges_and_offset(prompts: Complexes) -> tuple[Indexes, float]:
 
 @cache
 def _code_lines(band: Band) -> Complexes:
-    spectrum = scipy.fft.fft(levels(ranging_code(band, 0)).astype(np.float32))
+    spectrum = fft(levels(ranging_code(band, 0)).astype(np.float32))
     chip = np.sinc(_LINES / band.chips) * _turns(-_LINES / band.chips / 2)
     return (spectrum.take(_LINES, mode="wrap") * chip).astype(np.complex64)
 

@@ -10,11 +10,11 @@ from enum import Enum, auto
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammainccinv
 
 from glorx.compiled import Kernel
 from glorx.protocol.config import PROMPT, SIDE
 from glorx.receiver.tracking.periods import PERIODS_PER_SYMBOL
+from glorx.signals.noise_power import noise_reaches
 
 FALSE_ALARM_RATE = 1e-10
 """For one frequency and one symbol edge."""
@@ -115,9 +115,9 @@ def pull_in(
         return Miss.NOTHING
     excess = energy / noise - count
     snr = excess / len(periods)
-    may_be_weak = snr < _WEAK_SNR and energy > noise * gammainccinv(count, _HINT_RATE)
+    may_be_weak = snr < _WEAK_SNR and energy > noise * noise_reaches(count, _HINT_RATE)
     miss = Miss.TOO_WEAK if may_be_weak else Miss.NOTHING
-    if energy < noise * gammainccinv(count, FALSE_ALARM_RATE):
+    if energy < noise * noise_reaches(count, FALSE_ALARM_RATE):
         return miss
     margin = (energy - np.delete(energies, column, axis=1).max(initial=0)) / noise
     if margin < max(_EDGE_LOG_ODDS * (1 + count / excess), _EDGE_SHARE * excess):
