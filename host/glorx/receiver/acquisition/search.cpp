@@ -1,8 +1,21 @@
 // What a search does to every cell, before and after its FFTs. See search.py and deep.py.
 
 #include "kernel.hpp"
+#include "transform.hpp"
 
 namespace search {
+
+// The spectrum's bins for a Doppler's row. Neighbouring rows take the combs in turn.
+const Complex64* comb_of(Array<const Complex64> combs, int64_t row) {
+    return combs.row(row % combs.rows) + row / combs.rows;
+}
+
+template <class Power>
+void add_shifted(float* __restrict sums, int64_t cells, int64_t shift, Power power_at) {
+    const int64_t rest = cells - shift;
+    for (int64_t cell = 0; cell < rest; cell++) sums[cell] += power_at(shift + cell);
+    for (int64_t cell = 0; cell < shift; cell++) sums[rest + cell] += power_at(cell);
+}
 
 // Each row of `out` becomes the comb of its Doppler, from row `first` on, times the code's lines.
 // `matched` has those for each fraction of a cell, and `shifts` count in such fractions.
@@ -10,8 +23,7 @@ void weigh_combs(Array<const Complex64> combs, int64_t first, Array<const Comple
                  Array<const int64_t> shifts, Array<Complex64> out) {
     const int64_t lines = out.columns();
     for (int64_t row = 0; row < out.rows; row++) {
-        const Complex64* const comb =
-            combs.row((first + row) % combs.rows) + (first + row) / combs.rows;
+        const Complex64* const comb = comb_of(combs, first + row);
         const Complex64* const weights = matched.row(shifts[row] % matched.rows);
         Complex64* __restrict const products = out.row(row);
         for (int64_t line = 0; line < lines; line++)
@@ -25,14 +37,34 @@ void add_power(Array<const Complex64> correlations, Array<const int64_t> shifts,
                Array<float> power) {
     const int64_t cells = power.columns();
     for (int64_t row = 0; row < power.rows; row++) {
-        const int64_t shift = shifts[row] % cells, rest = cells - shift;
         const Complex64* const values = correlations.row(row);
-        float* __restrict const sums = power.row(row);
-        for (int64_t cell = 0; cell < rest; cell++) sums[cell] += power_of(values[shift + cell]);
-        for (int64_t cell = 0; cell < shift; cell++) sums[rest + cell] += power_of(values[cell]);
+        add_shifted(power.row(row), cells, shifts[row] % cells,
+                    [=](int64_t cell) { return power_of(values[cell]); });
     }
 }
 KERNEL(add_power)
+
+// Both of those with the inverse FFT between them, for the 1,024 cells of FDMA.
+void add_fdma_rows(Array<const Complex64> combs, int64_t first, Array<const Complex64> matched,
+                   Array<const int64_t> shifts, Array<float> power) {
+    using transform::POINTS;
+    static const transform::Transform inverse;
+    transform::Square lines;
+    float powers[POINTS];
+    for (int64_t row = 0; row < power.rows; row++) {
+        const float* const comb = reinterpret_cast<const float*>(comb_of(combs, first + row));
+        const float* const weights =
+            reinterpret_cast<const float*>(matched.row(shifts[row] % matched.rows));
+        for (int n = 0; n < POINTS; n++) {
+            lines.real[n] = comb[2 * n] * weights[2 * n] - comb[2 * n + 1] * weights[2 * n + 1];
+            lines.imag[n] = comb[2 * n] * weights[2 * n + 1] + comb[2 * n + 1] * weights[2 * n];
+        }
+        inverse.powers(lines, powers);
+        add_shifted(power.row(row), POINTS, shifts[row] / matched.rows % POINTS,
+                    [&](int64_t cell) { return powers[cell] / square(POINTS); });
+    }
+}
+KERNEL(add_fdma_rows)
 
 // For each Doppler: the weighted power's mean, variance, and rise in the best allowed cell.
 // `out` has a row for each of the three, and a column for each row of power and each template.

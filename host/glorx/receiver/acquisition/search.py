@@ -8,7 +8,7 @@ the code drift that it implies.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from statistics import median_low
 
 import numpy as np
@@ -36,13 +36,14 @@ under this many times the lift, where a true peak is hundreds of times its row's
 MAIN_LOBE_SHARE = 0.903
 """Of the power of a sinc-squared spectrum."""
 _SUBCELLS = 8
-_CACHED_CELLS = 1 << 15
-"""Rows are transformed in blocks of this size, which stay in the processor's cache."""
+_CACHED_ROWS = 8
+"""Long rows are transformed in blocks of this size, which stay in the processor's cache."""
 _SHOULDERS = np.r_[-16:-3, 4:17]
 """Cells beside a peak. What leaks from a tone at a segment's ends makes broad hills, not peaks."""
 
 
 _weigh_combs = Kernel(__name__, "weigh_combs")
+_add_fdma_rows = Kernel(__name__, "add_fdma_rows")
 add_power = Kernel(__name__, "add_power")
 
 
@@ -116,6 +117,7 @@ def _line_weights(band: Band) -> NDArray[np.complex64]:
     return (np.sinc(lines / band.chips) * np.exp(2j * np.pi * lines * advance)).astype(np.complex64)
 
 
+@lru_cache(16)
 def _matched_lines(band: Band, code: int) -> NDArray[np.complex64]:
     weights = _line_weights(band)
     lines = np.arange(weights.shape[1]) - weights.shape[1] // 2
@@ -157,15 +159,22 @@ class Search:
         drift = self.dopplers_hz / self.band.carrier_hz(self.channel)
         periods = (elapsed_s + drift * (elapsed_s + spectrum.length_s / 2)) / CODE_PERIOD_S
         shifts = np.rint(-periods % 1 * self.power.shape[1] * _SUBCELLS).astype(np.int64)
-        combs, cells = spectrum.bins[self._bins], self.power.shape[1]
-        products = np.empty((max(_CACHED_CELLS // cells, 8), cells), np.complex64)
+        combs = spectrum.bins.take(self._bins)
+        if self.band.is_fdma:
+            _add_fdma_rows(combs, self._first_row, self._matched, shifts, self.power)
+        else:
+            self._add_long_rows(combs, shifts)
+        self.segments += 1
+
+    def _add_long_rows(self, combs: NDArray[np.complex64], shifts: NDArray[np.int64]) -> None:
+        cells = self.power.shape[1]
+        products = np.empty((_CACHED_ROWS, cells), np.complex64)
         for first in range(0, len(shifts), len(products)):
             rows = slice(first, first + len(products))
             block = products[: len(shifts[rows])]
             _weigh_combs(combs, self._first_row + first, self._matched, shifts[rows], block)
             correlations = ifft_in_place(block)
             add_power(correlations, shifts[rows] // _SUBCELLS, self.power[rows])
-        self.segments += 1
 
     def keep(self, low_hz: float, high_hz: float) -> None:
         """Go on with these Dopplers only, and a row beyond them on each side."""
