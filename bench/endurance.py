@@ -22,6 +22,8 @@ from glorx.solution import Fix
 from glorx_sim.sky import Scenario, Truth, simulate, write_recording
 from glorx_sim.trial import NARROW
 
+HOST_S = 60
+
 
 def length(folder: Path) -> None:
     """`glorx run` on files of 36 s and 360 s. The longer takes 8.6 GB, and wraps the counter."""
@@ -34,16 +36,24 @@ def length(folder: Path) -> None:
 
 
 def host(folder: Path) -> None:
-    """The host alone, on the dumps of two bands."""
-    write_recording(Scenario(**NARROW, duration_s=40, bands=[Band.L1, Band.L2]), folder / "dual")
-    glorx("run", *folder.glob("dual*.sigmf-meta"), "--out", folder / "dual")
+    """The host alone, with its files. No sky fills 28 FDMA channels, so L1OC makes up the rest."""
+    bands, slots = [Band.L1, Band.L2, Band.L1OC], range(1, 25)
+    scenario = Scenario(**NARROW, duration_s=HOST_S, bands=bands, cdma_slots=slots, mask_deg=0)
+    write_recording(scenario, folder / "dual")
+    glorx(
+        "run",
+        *folder.glob("dual*.sigmf-meta"),
+        *(f"--band={band}" for band in bands),
+        "--out",
+        folder / "dual",
+    )
     cost = glorx("replay", folder / "dual/receiver.dumps", "--out", folder / "again")
     channels = {
         (row["band"], row["channel"])
         for row in table(folder / "again/tracking.csv")
         if row["locked"] == "1"
     }
-    print(f"{len(channels)} channels replayed at {40 / cost.cpu_s:.1f} times real time on one core")
+    print(f"{len(channels)} channels take {cost.cpu_s / HOST_S:.3f} of a core, with start-up")
 
 
 def noise(_: Path) -> None:

@@ -53,6 +53,8 @@ def main() -> None:
     # Imports make many objects that live to the end, and our matrices are tiny.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # The device's thread needs the interpreter only between its kernels, and then at once.
+    sys.setswitchinterval(1e-4)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app = typer.Typer(
         cls=PlainGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False

@@ -1,8 +1,7 @@
 """What the receiver reports, ten times a second."""
 
-import operator
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,7 +94,7 @@ class LinkHealth:
     commands_rejected: int = 0
 
     def since(self, earlier: "LinkHealth") -> "LinkHealth":
-        return LinkHealth(*map(operator.sub, astuple(self), astuple(earlier)))
+        return LinkHealth(*(getattr(self, f.name) - getattr(earlier, f.name) for f in fields(self)))
 
     def complaints(self) -> list[str]:
         counts = {

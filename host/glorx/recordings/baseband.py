@@ -24,7 +24,7 @@ from glorx.recordings.stream import Stream
 from glorx.recordings.zeroed import ZeroedRuns, levelled
 from glorx.signals.bands import Band
 
-_BLOCK_SAMPLES = 1 << 18
+_BLOCK_SAMPLES, _MOST_BLOCKS = 1 << 18, 6
 _GLANCE_S = 0.08
 """While there are no tones, a spectrum is looked at so often: under half a PLL's response."""
 _CARRIER_BLOCKS = 8
@@ -97,12 +97,13 @@ class Baseband(ABC):
         done = 0
         while done < count:
             if not len(self._unread):
-                self._unread = self._coded_block(self._next_block)
-                if len(self._unread) < self._block_samples:
+                wanted = min(-((done - count) // self._block_samples), _MOST_BLOCKS)
+                blocks, self._unread = self._coded_blocks(self._next_block, wanted)
+                if len(self._unread) < blocks * self._block_samples:
                     self._noticer.end_run()
                 if not len(self._unread):
                     break
-                self._next_block += 1
+                self._next_block += blocks
             part, self._unread = self._unread[: count - done], self._unread[count - done :]
             out[done : done + len(part)] = part
             done += len(part)
@@ -157,6 +158,10 @@ class Baseband(ABC):
 
     @abstractmethod
     def _coded_block(self, number: int) -> NDArray[np.uint8]: ...
+
+    def _coded_blocks(self, number: int, most: int) -> tuple[int, NDArray[np.uint8]]:
+        """How many blocks it took, from this one on, and their samples."""
+        return 1, self._coded_block(number)
 
     @abstractmethod
     def _precise_block(self, number: int, noticer: Noticer) -> NDArray[np.complex64]: ...
@@ -223,25 +228,32 @@ class NativeBaseband(Baseband):
     def _usual_treatment(self) -> str:
         return "requantized to 2 bits" if self._thresholds is None else "passed through"
 
+    def _coded_blocks(self, number: int, most: int) -> tuple[int, NDArray[np.uint8]]:
+        """Few long steps let the reading thread and the host's run side by side."""
+        if self._thresholds is None:
+            return super()._coded_blocks(number, most)
+        return most, self._passed(number * _BLOCK_SAMPLES, most * _BLOCK_SAMPLES, self._thresholds)
+
     def _coded_block(self, number: int) -> NDArray[np.uint8]:
-        if self._thresholds is not None:
-            return self._passed_block(number, self._thresholds)
         block = self._stretch(number)
         if cleaned := self._cleaned(number, block, self._noticer):
             return quantizer.requantize(_rows(cleaned.samples), blanked=cleaned.blanked)
         return quantizer.requantize(_rows(block.samples), self.stream.conjugate)
 
-    def _passed_block(self, number: int, thresholds: NDArray) -> NDArray[np.uint8]:
-        stream, first = self.stream, number * _BLOCK_SAMPLES
+    def _passed(self, first: int, count: int, thresholds: NDArray) -> NDArray[np.uint8]:
+        stream = self.stream
         if isinstance(stream.layout, Packed) and stream.layout.nibble:
-            stored, zeroed = self._zeroed.read_nibbles(first, _BLOCK_SAMPLES)
+            stored, zeroed = self._zeroed.read_nibbles(first, count)
             samples = stored ^ quantizer.Q_SIGN * stream.conjugate
         else:
-            values, zeroed = self._zeroed.read(first, _BLOCK_SAMPLES)
+            values, zeroed = self._zeroed.read(first, count)
             samples = quantizer.pass_through(values, thresholds, stream.conjugate)
-        self._noticer.add_zeroed(zeroed + first, first + _BLOCK_SAMPLES)
+        self._noticer.add_zeroed(zeroed + first, first + count)
         if len(zeroed):
-            quantizer.fill(samples, mask_of(zeroed, len(samples)))
+            blanked = mask_of(zeroed, len(samples))
+            for start in range(0, len(samples), _BLOCK_SAMPLES):
+                block = slice(start, start + _BLOCK_SAMPLES)
+                quantizer.fill(samples[block], blanked[block])
         return samples
 
     def _precise_block(self, number: int, noticer: Noticer) -> NDArray[np.complex64]:

@@ -72,15 +72,27 @@ void mean_powers(Array<const float> values, float mean_i, float mean_q, Array<fl
 }
 KERNEL(mean_powers)
 
-// Writes the start and stop of each run of `shortest` or more rows that hold nothing but `value`,
+// With probes any nearer, a look at every value is quicker, as it vectorises.
+constexpr int64_t SPARSE_PROBES = 8;
+
+template <class Value>
+bool holds(Array<const Value> values, Value wanted) {
+    uint8_t found = 0;
+    for (const Value value : values) found |= value == wanted;
+    return found;
+}
+
+// Writes the start and stop of each run of `shortest` or more rows that hold nothing but `level`,
 // and returns how many there are. Between runs, only one row in `shortest` is looked at.
-int64_t find_runs(Numbers values, double value, int64_t shortest, Array<int64_t> runs) {
+int64_t find_runs(Numbers values, double level, int64_t shortest, Array<int64_t> runs) {
     return values.visit([=](auto typed) {
+        const std::decay_t<decltype(typed[0])> value = level;
         const int64_t width = typed.columns();
         const auto is_in_run = [=](int64_t row) {
             return (typed[row * width] == value) & (typed[row * width + width - 1] == value);
         };
         int64_t found = 0;
+        if (shortest < SPARSE_PROBES && !holds(typed, value)) return found;
         for (int64_t probe = 0; probe < typed.rows; probe += shortest) {
             if (!is_in_run(probe)) continue;
             int64_t start = probe;

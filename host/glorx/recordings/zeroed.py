@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from glorx.compiled import Kernel
 from glorx.recordings.layouts import Layout, Packed
 from glorx.recordings.quantizer import RARE_SHARE
-from glorx.recordings.runs import NO_RUNS, Runs, clipped, mask_of
+from glorx.recordings.runs import Runs, clipped, mask_of
 from glorx.recordings.stream import Stream
 
 _CHANCE = 1e-15
@@ -78,8 +78,6 @@ class ZeroedRuns:
     def _runs(self, values: NDArray, value: float) -> Runs:
         if value not in self._foreign_values:
             return _unlikely_runs(values, value)
-        if not (values == value).any():
-            return NO_RUNS
         return _runs_of(values, value, _SHORTEST_FOREIGN)
 
 

@@ -58,13 +58,13 @@ def phase_jump(table: NDArray, time_s: float) -> float | None:
 
 def codes_jumped(signals: Sequence[Loops]) -> bool:
     """Whether most DLLs were surprised in their latest update: all one way, or all by much."""
-    misses_m, sigmas = np.array([loops.code_miss for loops in signals]).T
-    way = np.sign(sigmas.sum())
-    together = (way * sigmas > 1) & (way * misses_m > _COMMON_CODE_M)
-    pooled = abs(sigmas.sum()) / math.sqrt(len(signals))
-    apart = (np.abs(sigmas) > SIGMAS) & (np.abs(misses_m) > _OWN_CODE_M)
+    misses = [loops.code_miss for loops in signals]
+    pooled = sum(sigmas for _, sigmas in misses) / math.sqrt(len(signals))
+    way = math.copysign(1, pooled)
+    together = sum(way * sigmas > 1 and way * miss_m > _COMMON_CODE_M for miss_m, sigmas in misses)
+    apart = sum(abs(sigmas) > SIGMAS and abs(miss_m) > _OWN_CODE_M for miss_m, sigmas in misses)
     most = max(3, 2 * len(signals) / 3)
-    return bool((together.sum() >= most and pooled > 1.4 * SIGMAS) or apart.sum() >= most)
+    return (together >= most and abs(pooled) > 1.4 * SIGMAS) or apart >= most
 
 
 def _first_s(time_s: float) -> float:

@@ -290,10 +290,10 @@ void add_data(Loop& loop, Complex side, int64_t index, Array<const Complex> over
         loop.data[modulo(index, PERIODS_PER_SYMBOL) / overlay.size] = std::exchange(loop.datum, 0);
 }
 
-// `rows` has one for each symbol that ends.
-void track_carrier(Array<Loop> loops, Array<const Period> periods, Array<const double> overlay,
-                   Array<const Complex> data_overlay, int64_t boundary,
-                   Array<const double> predicted, Array<Symbol> rows) {
+// Returns how many rows it has filled.
+int64_t track_carrier(Array<Loop> loops, Array<const Period> periods, Array<const double> overlay,
+                      Array<const Complex> data_overlay, int64_t boundary,
+                      Array<const double> predicted, Array<Symbol> rows) {
     Loop& loop = loops[0];
     const Advice advice{data_overlay.size > 0, boundary, predicted};
     int64_t made = 0;
@@ -316,8 +316,10 @@ void track_carrier(Array<Loop> loops, Array<const Period> periods, Array<const d
         loop.tally[SYMBOL][TIMES] += period.time_s;
         loop.tally[SYMBOL][ENDS] += period.end_s;
         loop.tally[SYMBOL][INDEXES] += period.index;
-        if (place == PERIODS_PER_SYMBOL - 1) rows[made++] = end_symbol(loop, advice);
+        if (place == PERIODS_PER_SYMBOL - 1 && made < rows.size)
+            rows[made++] = end_symbol(loop, advice);
     }
+    return made;
 }
 KERNEL(track_carrier)
 

@@ -155,7 +155,6 @@ def track_carrier(
     without one. `boundary` is a symbol that begins a string, or -1. `predicted` is a ring of the
     signs that symbols should arrive with, 0 where unknown.
     """
-    ends = np.count_nonzero(periods["index"] % PERIODS_PER_SYMBOL == PERIODS_PER_SYMBOL - 1)
-    rows = np.empty(ends, SYMBOL)
-    _track_carrier(loops, periods, overlay, data_overlay, boundary, predicted, rows)
-    return rows
+    span = periods[-1]["index"] - periods[0]["index"] if len(periods) else 0
+    rows = np.empty(min(span // PERIODS_PER_SYMBOL + 1, len(periods)), SYMBOL)
+    return rows[: _track_carrier(loops, periods, overlay, data_overlay, boundary, predicted, rows)]

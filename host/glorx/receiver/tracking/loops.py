@@ -485,4 +485,4 @@ def _overlays(band: Band) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
 
 def _joined(*parts: NDArray[np.void]) -> NDArray[np.void]:
     """numpy joins plain bytes many times faster than records."""
-    return np.frombuffer(bytearray().join(part.view(np.uint8).data for part in parts), PERIOD)
+    return np.frombuffer(bytearray().join([part.tobytes() for part in parts]), PERIOD)
