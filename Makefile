@@ -3,20 +3,26 @@ BIN := .venv/bin
 BOARD ?= ecpix5-45f
 BANDS ?= L1
 REFERENCE ?= 24M
+PACKAGES := host/glorx sim/glorx_sim hdl/glorx_hdl
+KERNELS := $(shell find host/glorx sim/glorx_sim/sky -name '*.[ch]pp')
+INSTALLED := pyproject.toml constraints.txt hatch_build.py $(KERNELS)
 
-.PHONY: all demo bitstream test test-long test-install rtl-fix core-area faults field strings weak locate docs bench bench-long lint clean
+.PHONY: all demo bitstream test test-long test-install rtl-fix core-area faults field strings weak locate docs definitions bench bench-long lint clean
 
 all: .venv/.host
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.host: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.host: $(INSTALLED) | $(BIN)/python
+	@echo "Installing glorx and compiling its kernels. This takes a minute or less."
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	touch $@
 
-.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.dev: $(INSTALLED) | $(BIN)/python
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[fpga,dev]'
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	touch .venv/.host $@
 
 demo: .venv/.host
@@ -60,6 +66,10 @@ locate: .venv/.host
 docs: .venv/.host
 	$(BIN)/python -m glorx.protocol.reference > docs/protocol.md
 
+definitions: .venv/.host
+	$(BIN)/python host/definitions.py > .venv/definitions.hpp
+	mv .venv/definitions.hpp host/glorx/compiled/
+
 bench: .venv/.dev
 	$(BIN)/python -m bench.speed
 	$(BIN)/python -m bench.curves
@@ -70,6 +80,7 @@ bench-long: .venv/.dev
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror $(KERNELS)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 

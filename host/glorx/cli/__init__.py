@@ -5,8 +5,10 @@ heavy inside the function, so that `--help` answers at once.
 """
 
 import atexit
+import ctypes
 import gc
 import os
+import platform
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -49,12 +51,21 @@ def options(
         log_decisions()
 
 
+def _keep_freed_memory() -> None:
+    """glibc would give each block's arrays back to the system, and fault them in again."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        ctypes.CDLL(None).mallopt(trim_threshold, 64 << 20)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
+
+
 def main() -> None:
     # Imports make many objects that live to the end, and our matrices are tiny.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     # The device's thread needs the interpreter only between its kernels, and then at once.
     sys.setswitchinterval(1e-4)
+    _keep_freed_memory()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app = typer.Typer(
         cls=PlainGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False

@@ -58,7 +58,7 @@ Bands = Annotated[
     typer.Option(
         "--band",
         case_sensitive=False,
-        metavar="L1|L2|L3",
+        metavar="L1|L2|L3|L1OC|L2OC",
         help="Band to receive; may be repeated. By default, what the recording covers.",
         rich_help_panel=_PANEL,
     ),

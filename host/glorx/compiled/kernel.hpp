@@ -76,6 +76,9 @@ std::complex<T> times(std::complex<T> a, std::complex<T> b) {
     return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
 }
 
+// Nor is one that loads a whole complex number at once.
+inline Complex64 read(const Complex64* z) { return {z->real(), z->imag()}; }
+
 inline Complex turn_by(double cycles) { return std::polar(1.0, 2 * PI * cycles); }
 
 // Sums `term(n)` in 16 lanes. That vectorises, and rounds alike on every processor.

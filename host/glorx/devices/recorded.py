@@ -33,14 +33,15 @@ class RecordedDevice:
     """The core works on the next batch in a thread while the host works on this one.
 
     So a command takes effect one batch late, as over a link, but always at the same sample. A
-    file's samples are read and conditioned there too. A pipe's are not, as a thread that waits for
-    them could not be stopped.
+    file's samples are read and conditioned in another. A pipe's are not, as a thread that waits
+    for them could not be stopped.
     """
 
     def __init__(self, basebands: Sequence[Baseband], core: Callable[[DeviceConfig], Core]) -> None:
         self.config = config_for(basebands)
         self._basebands, self._core = basebands, core(self.config)
         self._worker = ThreadPoolExecutor(1, "correlator")
+        self._reader = ThreadPoolExecutor(1, "reader")
         self._commands = b""
         self._next: Future[bytes | None] | None = None
 
@@ -53,7 +54,8 @@ class RecordedDevice:
             return self._core.command(commands)
         count = max(1, round(span_s * self.config.rate_hz))
         if all(baseband.samples is not None for baseband in self._basebands):
-            job = self._worker.submit(lambda: self._run(commands, *self._take(count)))
+            taken = self._reader.submit(self._take, count)
+            job = self._worker.submit(lambda: self._run(commands, *taken.result()))
         else:
             job = self._worker.submit(self._run, commands, *self._take(count))
         running, self._next = self._next, job
@@ -61,6 +63,7 @@ class RecordedDevice:
 
     def close(self) -> None:
         self._worker.shutdown(cancel_futures=True)
+        self._reader.shutdown(cancel_futures=True)
 
     def _take(self, count: int) -> tuple[NDArray[np.uint8], bytes]:
         """The next samples, and the notices about them."""

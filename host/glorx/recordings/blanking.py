@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from glorx.compiled import Kernel
@@ -61,10 +60,12 @@ class PulseDetector:
             return np.full(len(powers), np.inf)
         quartiles = np.sort(segments, axis=1)[known, counts[known] // 4]
         noise = np.interp(np.arange(len(segments)), known, quartiles)
-        padded = np.pad(noise, _OPENING_SEGMENTS, "edge")
-        eroded = sliding_window_view(padded, _OPENING_SEGMENTS).min(axis=1)
+        starts = np.arange(-_OPENING_SEGMENTS, len(noise) + 1)
+        eroded = noise.take(starts + np.arange(_OPENING_SEGMENTS)[:, None], mode="clip").min(axis=0)
         # One segment wider on each side, for a step of gain that falls within a segment.
-        opened = sliding_window_view(eroded, _OPENING_SEGMENTS + 2).max(axis=1)
+        opened = eroded[np.arange(len(noise)) + np.arange(_OPENING_SEGMENTS + 2)[:, None]].max(
+            axis=0
+        )
         return opened.repeat(self._segment_chunks)
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -135,22 +136,22 @@ class Excision:
         active = by_frame >= _ACTIVE_SHARE * by_frame.mean()
         low, high = band.start, band.stop
         peak = int(by_bin.argmax())
-        beside = np.pad(by_bin, _LINE_BINS)[[peak, peak + 2 * _LINE_BINS]]
-        if by_bin[peak] > _LINE_CONTRAST * beside.max():
+        beside = [by_bin[n] for n in (peak - _LINE_BINS, peak + _LINE_BINS) if 0 <= n < len(by_bin)]
+        if by_bin[peak] > _LINE_CONTRAST * max(beside, default=0):
             place = self._carrier_bin(band.start + peak)
             if not chosen.all():  # the rest of the band is the click with which it began
                 low, high = place - _LINE_BINS, place + _LINE_BINS
         else:
             place = np.average(np.arange(low, high), weights=by_bin)
-        gain = np.median(self._gains(_spread(np.flatnonzero(active), _LEVEL_FRAMES)))
+        gain = median(self._gains(_spread(np.flatnonzero(active), _LEVEL_FRAMES)).tolist())
         noise = self._noise.sum(dtype=np.float64) * gain
         return Tone(
             start=int(active.argmax() + 1) * self._spectrogram.hop,
             frequency_hz=float(place - middle) * self._bin_hz,
             low_hz=float(low - middle) * self._bin_hz,
             high_hz=float(high - middle) * self._bin_hz,
-            bandwidth_hz=float(np.median(chosen[active].sum(axis=1))) * self._bin_hz,
-            level_db=10 * math.log10(max(np.median(by_frame[active]) / noise, 1e-30)),
+            bandwidth_hz=median(chosen[active].sum(axis=1).tolist()) * self._bin_hz,
+            level_db=10 * math.log10(max(median(by_frame[active].tolist()) / noise, 1e-30)),
         )
 
     def _carrier_bin(self, peak: int) -> float:

@@ -10,7 +10,9 @@ NO_RUNS: Runs = np.empty((0, 2), np.int64)
 
 
 def runs_in(mask: Mask) -> Runs:
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 
 def mask_of(runs: Runs, length: int) -> Mask:

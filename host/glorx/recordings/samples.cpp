@@ -124,27 +124,6 @@ void count_repeats(Numbers values, Array<const int64_t> starts, Array<const int6
 }
 KERNEL(count_repeats)
 
-// Each row of `out` becomes the values from its start on, times the window.
-void window_frames(Array<const float> values, Array<const int64_t> starts,
-                   Array<const float> window, Array<float> out) {
-    for (int64_t row = 0; row < starts.size; row++) {
-        const float* const frame = &values[starts[row]];
-        float* const windowed = out.row(row);
-        for (int64_t n = 0; n < window.size; n++) windowed[n] = frame[n] * window[n];
-    }
-}
-KERNEL(window_frames)
-
-// Each row of `out` becomes the end of one frame plus the start of the next, weighted.
-void overlap_add(Array<const float> frames, Array<const float> weights, Array<float> out) {
-    for (int64_t row = 0; row < out.rows; row++) {
-        const float *const end = frames.row(row) + weights.size, *const start = frames.row(row + 1);
-        float* const sums = out.row(row);
-        for (int64_t n = 0; n < weights.size; n++) sums[n] = (end[n] + start[n]) * weights[n];
-    }
-}
-KERNEL(overlap_add)
-
 // Takes their weighted mean from the samples that are not blanked, and zeroes the others.
 void remove_mean(Array<float> values, Array<const float> weights, Array<const uint8_t> blanked,
                  Array<Complex64> mean) {

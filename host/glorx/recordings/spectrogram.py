@@ -4,19 +4,20 @@ Frames have a Hann window and overlap by half, so they add up to the samples aga
 of their bins is to filter with a real response: it has no delay and turns no phase.
 """
 
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from glorx.compiled import Kernel
-from glorx.signals.fourier import fft, ifft_in_place
 
+FEWEST_BINS, MOST_BINS = 512, 8192
+"""What the compiled transform takes. Rates of 2 to 26 MS/s need no others."""
 HANN_DUTY = (3 / 8) ** 2 / (35 / 128)
 """The squared mean of the window's second power, over the mean of its fourth."""
 
 
-_window_frames = Kernel(__name__, "window_frames")
+_analyse_frames = Kernel(__name__, "analyse_frames")
 _overlap_add = Kernel(__name__, "overlap_add")
 
 
@@ -27,7 +28,12 @@ class Spectrogram:
     """
 
     def __init__(self, bins: int) -> None:
+        assert FEWEST_BINS <= bins <= MOST_BINS and bins.bit_count() == 1
         self.bins, self.hop = bins, bins // 2
+        # To negate every other sample moves 0 Hz to the middle bin.
+        alternation = np.resize(np.array([1, -1], np.float32), bins)
+        self._window = hann(bins) * alternation
+        self._weights = alternation[: self.hop].repeat(2) / bins
         self._buffer = np.empty((0, bins), np.complex64)
 
     def analyse(
@@ -44,17 +50,16 @@ class Spectrogram:
         return self._transform(samples, np.arange(count), self._buffer)
 
     def synthesise(self, spectra: NDArray[np.complex64], out: NDArray[np.complex64]) -> None:
-        """The inverse of `analyse_all`, but for a hop at each end. It uses the spectra up."""
-        frames = ifft_in_place(spectra)
+        """The inverse of `analyse_all`, but for a hop at each end."""
         inner = out[self.hop : -self.hop].reshape(-1, self.hop)
-        _overlap_add(frames.view(np.float32), _alternation(self.hop), inner.view(np.float32))
+        _overlap_add(spectra.view(np.float32), self._weights, inner.view(np.float32))
 
     def _transform(
         self, samples: NDArray[np.complex64], frames: NDArray[np.int64], out: NDArray[np.complex64]
     ) -> NDArray[np.complex64]:
-        values, starts = samples.view(np.float32), 2 * self.hop * frames
-        _window_frames(values, starts, _window(self.bins), out.view(np.float32))
-        return fft(out, out=out)
+        values, starts = samples.view(np.float32), self.hop * frames
+        _analyse_frames(values, starts, self._window, out.view(np.float32))
+        return out
 
 
 def power(spectra: NDArray[np.complex64]) -> NDArray[np.float32]:
@@ -65,14 +70,3 @@ def power(spectra: NDArray[np.complex64]) -> NDArray[np.float32]:
 @lru_cache(8)
 def hann(length: int) -> NDArray[np.float32]:
     return np.square(np.sin(np.pi * np.arange(length) / length)).astype(np.float32)
-
-
-@cache
-def _window(bins: int) -> NDArray[np.float32]:
-    return hann(bins).repeat(2) * _alternation(bins)
-
-
-@cache
-def _alternation(length: int) -> NDArray[np.float32]:
-    """For I and Q in turn. To negate every other sample moves 0 Hz to the middle bin."""
-    return np.tile(np.array([1, 1, -1, -1], np.float32), length // 2)

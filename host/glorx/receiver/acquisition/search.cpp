@@ -27,7 +27,7 @@ void weigh_combs(Array<const Complex64> combs, int64_t first, Array<const Comple
         const Complex64* const weights = matched.row(shifts[row] % matched.rows);
         Complex64* __restrict const products = out.row(row);
         for (int64_t line = 0; line < lines; line++)
-            products[line] = times(comb[line], weights[line]);
+            products[line] = times(read(comb + line), read(weights + line));
     }
 }
 KERNEL(weigh_combs)
@@ -39,29 +39,26 @@ void add_power(Array<const Complex64> correlations, Array<const int64_t> shifts,
     for (int64_t row = 0; row < power.rows; row++) {
         const Complex64* const values = correlations.row(row);
         add_shifted(power.row(row), cells, shifts[row] % cells,
-                    [=](int64_t cell) { return power_of(values[cell]); });
+                    [=](int64_t cell) { return power_of(read(values + cell)); });
     }
 }
 KERNEL(add_power)
 
-// Both of those with the inverse FFT between them, for the 1,024 cells of FDMA.
+// Both of those with the inverse FFT between them, for a power of two of cells, as FDMA has.
 void add_fdma_rows(Array<const Complex64> combs, int64_t first, Array<const Complex64> matched,
                    Array<const int64_t> shifts, Array<float> power) {
-    using transform::POINTS;
-    static const transform::Transform inverse;
-    transform::Square lines;
-    float powers[POINTS];
+    const int64_t cells = power.columns();
+    const float scale = 1.0 / square(cells);
+    Transform& inverse = Transform::of(cells);
+    std::vector<float> memory(cells);
+    float* const powers = memory.data();
     for (int64_t row = 0; row < power.rows; row++) {
-        const float* const comb = reinterpret_cast<const float*>(comb_of(combs, first + row));
-        const float* const weights =
-            reinterpret_cast<const float*>(matched.row(shifts[row] % matched.rows));
-        for (int n = 0; n < POINTS; n++) {
-            lines.real[n] = comb[2 * n] * weights[2 * n] - comb[2 * n + 1] * weights[2 * n + 1];
-            lines.imag[n] = comb[2 * n] * weights[2 * n + 1] + comb[2 * n + 1] * weights[2 * n];
-        }
-        inverse.powers(lines, powers);
-        add_shifted(power.row(row), POINTS, shifts[row] / matched.rows % POINTS,
-                    [&](int64_t cell) { return powers[cell] / square(POINTS); });
+        const Complex64* const comb = comb_of(combs, first + row);
+        const Complex64* const weights = matched.row(shifts[row] % matched.rows);
+        inverse.run([=](int64_t line) { return times(read(comb + line), read(weights + line)); },
+                    [=](int64_t cell, Complex64 value) { powers[cell] = power_of(value) * scale; });
+        add_shifted(power.row(row), cells, shifts[row] / matched.rows % cells,
+                    [=](int64_t cell) { return powers[cell]; });
     }
 }
 KERNEL(add_fdma_rows)
