@@ -57,7 +57,7 @@ def plan(
         raise InputError(f"That is {count} steps, and the limit is {MAX_STEPS}. Raise --step.")
     first = parse_time(start, "--start") if start else None
     if plot:
-        from glorx.planning.plot import FORMATS, save_plot
+        from glorx.outputs.report.plan_figure import FORMATS, save_plot
 
         if plot.suffix.lower() not in FORMATS:
             raise InputError(f"{plot}: the name must end in one of {', '.join(FORMATS)}.")

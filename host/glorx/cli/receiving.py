@@ -1,9 +1,13 @@
 """What `run`, `replay` and `demo` do around the receiver. They import this when they run."""
 
+from __future__ import annotations
+
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from glorx.cli.device_choice import OpenDevice
 from glorx.cli.interruption import interruption
@@ -14,7 +18,7 @@ from glorx.files.server import Server
 from glorx.formats import dumps
 from glorx.formats.state import SavedState, save_state
 from glorx.formats.station import StationOptions
-from glorx.outputs.monitor import open_monitor
+from glorx.outputs.monitor import Monitor, open_monitor
 from glorx.outputs.report.run_journal import RunJournal
 from glorx.outputs.report.run_report import write_run_report
 from glorx.outputs.run_files import RunFiles
@@ -28,6 +32,9 @@ from glorx.receiver.update import Update
 from glorx.signals.events import Event, EventKind
 from glorx.solution import SolverOptions
 from glorx.timescales import parse_time
+
+if TYPE_CHECKING:
+    from glorx.outputs.live_page.server import PageServer
 
 
 def receiver_options(
@@ -54,6 +61,17 @@ def servers(*addresses: str | None) -> Iterator[list[Server | None]]:
         yield [stack.enter_context(Server(address)) if address else None for address in addresses]
 
 
+@contextmanager
+def page_server(address: str | None) -> Iterator[PageServer | None]:
+    if address is None:
+        yield None
+        return
+    from glorx.outputs.live_page.server import PageServer
+
+    with PageServer(address) as server:
+        yield server
+
+
 @dataclass
 class Run:
     """One run of the receiver as a command shows it: files, screen, state, summary and report."""
@@ -69,6 +87,7 @@ class Run:
     """Whether `out` outlasts the command, so that a report is of use."""
     storage: Storage = field(default_factory=Storage)
     station: StationOptions = field(default_factory=StationOptions)
+    page: PageServer | None = None
 
     def __post_init__(self) -> None:
         self.engine = Engine(self.options)
@@ -100,7 +119,7 @@ class Run:
 
     def _follow(self, updates: Iterable[Update]) -> bool:
         """Write and show the updates, unless they prove mirrored. False if interrupted."""
-        leaps = self.engine.store.leaps
+        leaps, pages = self.engine.store.leaps, self._open_pages()
         with (
             RunFiles(
                 self.out, leaps, *self.streams, storage=self.storage, station=self.station
@@ -117,7 +136,8 @@ class Run:
                     files.add_last_event(event)
                     update = replace(update, events=(*update.events, event))
                 self.journal.add(update)
-                monitor.show(update)
+                for screen in (monitor, *pages):
+                    screen.show(update)
 
             for update in updates:
                 self._progress.add(update)
@@ -129,6 +149,15 @@ class Run:
                         show(last)
                     break
         return not interrupted.is_set()
+
+    def _open_pages(self) -> list[Monitor]:
+        if not self.page:
+            return []
+        from glorx.outputs.live_page.page import LivePage
+
+        page = LivePage(self.page, self.title, self.journal)
+        print(f"The live page is at {self.page.url}", file=sys.stderr)
+        return [page]
 
     def _save_state(self) -> None:
         if self.state_path and self.engine.store.time and not self._progress.mirrored:

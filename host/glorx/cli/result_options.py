@@ -47,3 +47,11 @@ Rtcm = Annotated[
         help="Serve RTCM 3 over TCP, on loopback unless HOST is given.",
     ),
 ]
+Page = Annotated[
+    str | None,
+    typer.Option(
+        "--serve-page",
+        metavar="[HOST:]PORT",
+        help="Show the run in a browser, on loopback unless HOST is given.",
+    ),
+]

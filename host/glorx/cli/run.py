@@ -17,7 +17,7 @@ from glorx.cli.receiver_options import (
     Warm,
 )
 from glorx.cli.recording_options import Bands, Center, Format, Mirror, Rate, Recordings, RfChannel
-from glorx.cli.result_options import Force, Height, Mask, ModeOption, Nmea, Out, Rtcm
+from glorx.cli.result_options import Force, Height, Mask, ModeOption, Nmea, Out, Page, Rtcm
 from glorx.cli.storage_options import Keep, RotateAt, storage_for
 from glorx.cli.timing_options import CableDelay, Pulses, TimeLimit
 from glorx.errors import InputError
@@ -57,6 +57,7 @@ def run(
     time_limit: TimeLimit = 1000.0,
     serve_nmea: Nmea = None,
     serve_rtcm: Rtcm = None,
+    serve_page: Page = None,
     marker: site.Marker = None,
     antenna_type: site.AntennaType = None,
     antenna_height: site.AntennaHeight = None,
@@ -115,6 +116,7 @@ def run(
         bands = bands or [settings.band]
     with (
         receiving.servers(serve_nmea, serve_rtcm) as streams,
+        receiving.page_server(serve_page) as page,
         open_device(device, samples, bands, open_live) as source,
     ):
         options.check_bands(source.config)
@@ -122,7 +124,7 @@ def run(
             raise InputError(
                 "--pulses: this bitstream has no time pins. Build and flash a new one."
             )
-        options = replace(options, channels=source.channels)
+        options = replace(options, channels=source.channels, watch_spectrum=bool(page))
         storage = storage_for(source.is_live, rotate_at, keep)
         if calibration:  # The readers of all file kinds load only for these two.
             from glorx.receiver.calibration_file import with_calibration
@@ -145,5 +147,6 @@ def run(
             save_state,
             storage=storage,
             station=station,
+            page=page,
         )
         job.receive(seconds)

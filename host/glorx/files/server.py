@@ -14,19 +14,24 @@ MAX_BACKLOG_BYTES = 1 << 18
 _LOOPBACK = "127.0.0.1"
 
 
+def listen(address: str) -> socket.socket:
+    """At "PORT" on loopback, or at "HOST:PORT"."""
+    host, _, port = address.rpartition(":")
+    host = host.strip("[]") or _LOOPBACK
+    if not port.isdecimal() or int(port) > 65_535:
+        raise InputError(f"{address!r} is not an address. Give PORT or HOST:PORT.")
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, int(port)), family=family)
+    except (OSError, TypeError) as error:
+        raise InputError(f"Cannot listen at {address}: {error}. Try another.") from None
+
+
 class Server:
-    """Listens at "PORT" on loopback, or at "HOST:PORT". All its work is done inside `send`."""
+    """Takes an address as `listen` does. All its work is done inside `send`."""
 
     def __init__(self, address: str) -> None:
-        host, _, port = address.rpartition(":")
-        host = host.strip("[]") or _LOOPBACK
-        if not port.isdecimal() or int(port) > 65_535:
-            raise InputError(f"{address!r} is not an address. Give PORT or HOST:PORT.")
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        try:
-            self._listener = socket.create_server((host, int(port)), family=family)
-        except (OSError, TypeError) as error:
-            raise InputError(f"Cannot listen at {address}: {error}. Try another.") from None
+        self._listener = listen(address)
         self._listener.setblocking(False)
         self._backlogs: dict[socket.socket, bytearray] = {}
 

@@ -166,6 +166,7 @@ class Engine:
             None if self.continuity.breaks else self.clock.at(0.0),
             tuple(news.strings),
             self.store.time_words,
+            self._interference.tones_hz,
         )
 
     def _vector_tracker(self, config: DeviceConfig) -> VectorTracker:
@@ -180,7 +181,19 @@ class Engine:
         self.continuity.finish()
         self._measurer.finish(time_s)
         self._tell_link(time_s, final=True)
-        return Update(time_s, config, (), (), (), (), (), (), self.link, self._events.take())
+        return Update(
+            time_s,
+            config,
+            (),
+            (),
+            (),
+            (),
+            (),
+            (),
+            self.link,
+            self._events.take(),
+            tones_hz=self._interference.tones_hz,
+        )
 
     def _take_notices(self, config: DeviceConfig, now: int) -> None:
         due = [notice for notice in self._notices if notice.sample <= now]

@@ -28,6 +28,7 @@ _HARMONICS_DB = 6.0
 _SAME_TONE_HZ = 20e3
 _MOST_TONES = 3
 """More at once are the lines of one swept or pulsed source."""
+_MOST_MARKS = 8
 _EVERY_S = 1.0
 _FORGET_S = 60.0
 
@@ -41,6 +42,11 @@ class InterferenceWatch:
         """By RF frequency."""
         self._looked_s: dict[int, float] = {}
         self._comb_s = -math.inf
+
+    @property
+    def tones_hz(self) -> tuple[float, ...]:
+        """The latest that were reported."""
+        return tuple(self._seen_s)[-_MOST_MARKS:]
 
     def take(self, notice: Notice, time_s: float) -> None:
         if notice.trouble == Trouble.TONE:

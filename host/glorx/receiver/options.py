@@ -33,6 +33,8 @@ class ReceiverOptions:
     """The user's latitude and longitude, within 1,000 km. They go before the place of `warm`."""
     clock_time: GpsTime | None = None
     """A computer's idea of when the samples begin. It only guides searches."""
+    watch_spectrum: bool = False
+    """Take a short snapshot of each input twice a second, where no search takes one."""
 
     def __post_init__(self) -> None:
         check_doppler_range(self.doppler_range_hz)

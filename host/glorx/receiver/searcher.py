@@ -20,7 +20,7 @@ from glorx.receiver.forecast import Forecast
 from glorx.receiver.l3_sweep import L3Sweep
 from glorx.receiver.long_sweeps import ENOUGH_SATELLITES, LongSweeps
 from glorx.receiver.options import ReceiverOptions
-from glorx.receiver.sweep import ClockSweep, FdmaSweep, RecoverySweep, Sweep
+from glorx.receiver.sweep import ClockSweep, FdmaSweep, Glimpse, RecoverySweep, Sweep
 from glorx.receiver.update import RawSamples
 from glorx.signals.bands import FDMA_CHANNELS, SPEED_OF_LIGHT_MPS
 
@@ -30,6 +30,7 @@ DEEP_EVERY_S = (2.0, 30.0)
 """With too few, the wait doubles from the first to the second. A loss of signal starts it again."""
 _WIDE_S = (QUICK_S, 4 * QUICK_S)
 """Each search for the clock's offset uses twice the signal of the last, from the first of these."""
+GLIMPSE_EVERY_S = 0.4
 _PATIENCE_S = 1.0
 """For a snapshot whose end the link has lost."""
 _FASTEST_APPROACH_MPS = 1000.0
@@ -96,6 +97,7 @@ class Searcher:
         self._recent: deque[Segment] = deque()
         """The latest snapshots of one input, while the clock's offset is unknown."""
         self._recent_rf = 0
+        self._glimpsed_s, self._glimpses = 0.0, 0
 
     @property
     def waiting(self) -> bool:
@@ -196,12 +198,20 @@ class Searcher:
             self._forget_started(busy, tracked)
             self._request = self._begin(busy, tracked, time_s)
             self._request = self._request or self._begin_long(busy, tracked, time_s)
+            self._request = self._request or self._begin_glimpse(time_s)
         request = self._request
         if not request or request.asked_s < math.inf:
             return []
         request.asked_s = time_s
         sample = round((time_s + request.sweep.delay_s) * self._config.rate_hz) % 2**32
         return [Snapshot(request.rf, sample, self._length(request.sweep) // CHUNK_SAMPLES)]
+
+    def _begin_glimpse(self, time_s: float) -> _Request | None:
+        inputs = len(self._config.front_ends)
+        if not self._options.watch_spectrum or time_s < self._glimpsed_s + GLIMPSE_EVERY_S / inputs:
+            return None
+        self._glimpsed_s, self._glimpses = time_s, self._glimpses + 1
+        return _Request(self._glimpses % inputs, Glimpse())
 
     def _forget_started(self, busy: list[set[int]], tracked: list[Detection]) -> None:
         inputs = zip(self._config.inputs, busy, strict=True)

@@ -26,7 +26,7 @@ _SMEAR_CHIPS = 0.5
 """How far the code's Doppler may move it within a segment."""
 _LOOK_GROWTH = 1.1
 """A sum is looked at each time that it has grown so much."""
-_ROW_WORK_S, _SAMPLE_WORK_S = 5e-6, 25e-9
+_ROW_WORK_S, _SAMPLE_WORK_S = 2.5e-6, 18e-9
 """What a Doppler row of a segment, and a sample of a snapshot, cost on a 2 GHz core."""
 _NEAR_HZ = 500.0
 """A satellite's Doppler takes ten minutes to move this far."""
@@ -191,6 +191,16 @@ class RecoverySweep:
         if sum(abs(other_s - shift_s) < tolerance_s for other_s in shifts_s) <= len(found) / 2:
             return [new for _, new in found]
         return [new or replace(old, epoch_s=old.epoch_s + shift_s) for old, new in pairs]
+
+
+class Glimpse:
+    """No search: a snapshot for those who watch the spectrum."""
+
+    coherent_ms, snapshot_s, delay_s, done = COHERENT_MS, COHERENT_MS * 1e-3, 0.0, False
+
+    def take(self, snapshot: Segment, busy: Collection[int]) -> list[Detection]:
+        self.done = True
+        return []
 
 
 def _shift_s(old: Detection, new: Detection) -> float:

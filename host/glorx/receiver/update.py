@@ -136,3 +136,5 @@ class Update:
     """The FDMA strings that were believed."""
     time_words: TimeWords | None = None
     """The latest known."""
+    tones_hz: tuple[float, ...] = ()
+    """Where interference has been reported, as radio frequencies."""

@@ -192,6 +192,13 @@ def test_plan_from_a_stored_almanac_draws_a_plot(shared, glorx, tmp_path):
     assert "--force" in glorx("plan", state, *options, status=2).stderr
 
 
+@pytest.mark.parametrize(("suffix", "start"), [(".svg", b"<svg "), (".pdf", b"%PDF")])
+def test_a_plan_of_one_instant_and_no_satellites_is_drawn(shared, glorx, tmp_path, suffix, start):
+    plot = tmp_path / f"sky{suffix}"
+    glorx("plan", shared(LONG_LOG), "--place", "0,0", "--hours", 0, "--mask", 90, "--plot", plot)
+    assert plot.read_bytes().startswith(start)
+
+
 def test_a_day_old_ephemeris_is_good_enough_for_a_plan(shared):
     ephemerides = read_navigation(shared(NAVIGATION)).ephemerides
     oldest = {e.slot: e for e in sorted(ephemerides, key=lambda e: e.toe, reverse=True)}

@@ -98,7 +98,7 @@ def test_the_api_says_why_there_is_no_fix(short_sky):
 def test_help_and_import_load_nothing_heavy():
     code = (
         "import sys, glorx.cli as cli; [__import__(f'glorx.cli.{name}') for name in cli.COMMANDS]; "
-        "print(*{'numba', 'scipy', 'matplotlib', 'amaranth'} & set(sys.modules))"
+        "print(*{'scipy', 'vl_convert', 'amaranth'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 

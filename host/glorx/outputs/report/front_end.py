@@ -6,37 +6,60 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glorx.outputs.report.markup import Markup, figure, legend
-from glorx.outputs.report.plot import ACCENT, NEUTRAL, THIRD, WIDE, Axis, Plot
+from glorx.outputs.report.plot import (
+    ACCENT,
+    HALF,
+    NEUTRAL,
+    ORANGE,
+    THIRD,
+    WARNING,
+    WIDE,
+    Axis,
+    Plot,
+)
+from glorx.outputs.report.run_journal import SignalKey
 from glorx.protocol.config import InputConfig
 from glorx.recordings.coverage import all_channels
 from glorx.recordings.levels import to_complex, to_pairs
+from glorx.signals.fourier import fft
 from glorx.signals.names import channel_name
 
-_BINS = 512
+BINS = 512
 _BARS = 48
 _HISTOGRAM_SAMPLES = 1 << 15
-_PARTS = (("I", ACCENT), ("Q", "#d9901a"))
+_PARTS = (("I", ACCENT), ("Q", ORANGE))
+
+
+def levels_db(stretches: Sequence[NDArray[np.uint8]]) -> NDArray[np.float32]:
+    """The mean spectrum, over its median. Some stretch must fill the bins."""
+    whole = [to_complex(part[: len(part) // BINS * BINS]) for part in stretches]
+    segments = np.concatenate(whole).reshape(-1, BINS) * np.hanning(BINS).astype(np.float32)
+    power = np.fft.fftshift((abs(fft(segments)) ** 2).mean(axis=0))
+    power = np.maximum(power, 1e-6 * power.max())
+    return 10 * np.log10(power / np.median(power))
+
+
+def frequencies(rate_hz: float, rf: InputConfig) -> Axis:
+    return Axis((rf.center_hz - rate_hz / 2) / 1e6, (rf.center_hz + rate_hz / 2) / 1e6, "MHz")
 
 
 def spectrum(
     stretches: Sequence[NDArray[np.uint8]],
     rate_hz: float,
     rf: InputConfig,
-    locked: Mapping[int, str],
+    colours: Mapping[SignalKey, str],
+    tones_hz: Sequence[float],
+    width: int = WIDE - THIRD - 50,
 ) -> Markup:
-    """`locked` gives the colour of each channel that has been."""
-    whole = [to_complex(part[: len(part) // _BINS * _BINS]) for part in stretches]
-    segments = np.concatenate(whole).reshape(-1, _BINS) * np.hanning(_BINS).astype(np.float32)
-    if not len(segments):
+    """`colours` are those of the locked signals."""
+    if max(map(len, stretches)) < BINS:
         return Markup()
-    power = np.fft.fftshift((abs(np.fft.fft(segments)) ** 2).mean(axis=0))
-    power = np.maximum(power, 1e-6 * power.max())
-    levels_db = 10 * np.log10(power / np.median(power))
-    megahertz = (rf.center_hz + (np.arange(_BINS + 1) / _BINS - 0.5) * rate_hz) / 1e6
-    low_db, high_db = min(levels_db.min(), -3.0), max(levels_db.max(), 3.0)
+    levels = levels_db(stretches)
+    low_db, high_db = min(levels.min(), -3.0), max(levels.max(), 3.0)
     y = Axis(low_db - 0.5, high_db + 0.15 * (high_db - low_db), "dB over the median")
-    plot = Plot(Axis(megahertz[0], megahertz[-1], "MHz"), y, WIDE - THIRD - 50)
-    band = rf.band
+    plot = Plot(frequencies(rate_hz, rf), y, width)
+    locked = {k * band.is_fdma: colour for (band, k), colour in colours.items() if band is rf.band}
+    band, stagger = rf.band, 13 * (width < HALF)
     half_mhz = (band.carrier_hz(1) - band.carrier_hz(0) or 0.5e6) * 0.44e-6
     for channel in all_channels(band):
         if plot.x.low <= (at := band.carrier_hz(channel) / 1e6) <= plot.x.high:
@@ -44,10 +67,14 @@ def spectrum(
             edges = [at - half_mhz, at + half_mhz]
             plot.box(edges, [y.low, y.high], colour or NEUTRAL, 0.22 if colour else 0.08)
             name = channel_name(channel) if band.is_fdma else band
-            plot.text(at, y.high, name, "ink" if colour else "", down=10)
-    plot.line(megahertz[:-1], levels_db, ACCENT, 1.2)
-    caption = "As the correlators get it. The channels are marked, in colour where one was locked."
-    return figure(f"{band} spectrum", caption, plot.svg(f"Spectrum of {band}"), share=2.2)
+            plot.text(at, y.high, name, "ink" if colour else "", down=10 + stagger * (channel % 2))
+    for at in np.divide(tones_hz, 1e6):
+        if plot.x.low <= at <= plot.x.high:
+            plot.line([at, at], [y.low, y.high], WARNING)
+            plot.text(at, y.low, "tone", "ink", down=-10)
+    plot.line(np.linspace(plot.x.low, plot.x.high, BINS, endpoint=False), levels, ACCENT, 1.2)
+    caption = "As the correlators get it. Locked channels are in colour. Red marks interference."
+    return figure(f"{band} spectrum", caption, plot.svg(f"Spectrum of {band}"), share=width / THIRD)
 
 
 def histogram(stretches: Sequence[NDArray[np.uint8]], stored: NDArray | None) -> Markup:

@@ -1,5 +1,6 @@
 """Plots as inline SVG. Colours of frames and text come from the page's style."""
 
+import base64
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from glorx.outputs.report.markup import Markup, tag
+from glorx.outputs.report.png import png
 
 ACCENT = "#2f7fe0"
+GREEN, ORANGE = "#1d9e75", "#d9901a"
 WARNING = "#e0532f"
 NEUTRAL = "#8792a2"
 WIDE, HALF, THIRD = 1100, 530, 340
@@ -23,7 +26,7 @@ def palette(count: int) -> list[str]:
     step = next(n for n in range(round(0.38 * count), 2 * count + 2) if math.gcd(n, count) == 1)
     places = (n * step % count for n in range(count))
     shades = (((212 + 360 * n // count) % 360, 46 + 14 * (n % 2)) for n in places)
-    return [f"hsl({hue} 68% {light - 13 * (45 < hue < 195)}%)" for hue, light in shades]
+    return [f"hsl({hue},68%,{light - 13 * (45 < hue < 195)}%)" for hue, light in shades]
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,13 @@ class Canvas:
         (x, y), (edge, _) = self._pixels([0, radius], [0, 0])
         self._shapes.append(tag("circle", cx=x, cy=y, r=edge - x, class_=style))
 
+    def image(self, values: NDArray[np.floating]) -> None:
+        """Rows of values from 0 to 1, from the top down, over the whole area."""
+        source = f"data:image/png;base64,{base64.b64encode(png(values)).decode()}"
+        size = {"width": self._right - self._left, "height": self._bottom - self._top}
+        place = {"x": self._left, "y": self._top, "preserveAspectRatio": "none"}
+        self._shapes.append(tag("image", href=source, **place, **size))
+
     def rule(self, x: ArrayLike, y: ArrayLike) -> None:
         (x1, y1), (x2, y2) = self._pixels(x, y)
         self._shapes.append(tag("line", x1=x1, y1=y1, x2=x2, y2=y2, class_="rule"))
@@ -111,6 +121,10 @@ class Canvas:
     def svg(self, description: str) -> Markup:
         box = "0 0 {} {}".format(*self._size)
         return tag("svg", *self._shapes, viewBox=box, role="img", aria_label=description)
+
+    def placed(self, left: int, top: int) -> Markup:
+        """As a part of a larger picture."""
+        return tag("g", *self._shapes, transform=f"translate({left} {top})")
 
     def _write(self, x: float, y: float, text: str, style: str = "", **more: object) -> None:
         self._shapes.append(tag("text", text, x=x, y=y + 4, class_=style or None, **more))
@@ -148,6 +162,29 @@ class Plot(Canvas):
         """With the same scale on both axes, if they have the same span."""
         left, top, right, bottom = cls.MARGINS
         return cls(x, y, width, width - left - right + top + bottom)
+
+
+class Sky(Canvas):
+    """The sky from above: north is up, and the zenith in the middle."""
+
+    def __init__(self, width: int = THIRD) -> None:
+        super().__init__(Axis(-104, 104), Axis(-104, 104), width, width)
+        for elevation_deg in (0, 30, 60):
+            self.ring(90 - elevation_deg)
+            self.text(-8, 84 - elevation_deg, f"{elevation_deg}°")
+        for name, east, north in (("N", 0, 1), ("E", 1, 0), ("S", 0, -1), ("W", -1, 0)):
+            self.rule([0, 90 * east], [0, 90 * north])
+            self.text(98 * east, 98 * north, name)
+
+    @staticmethod
+    def places(azimuths_deg: ArrayLike, elevations_deg: ArrayLike) -> tuple[NDArray, NDArray]:
+        """What is below the horizon is drawn on it."""
+        azimuths, radii = np.radians(azimuths_deg), 90 - np.maximum(elevations_deg, 0)
+        return radii * np.sin(azimuths), radii * np.cos(azimuths)
+
+    def satellite(self, x: float, y: float, slot: int, colour: str) -> None:
+        self.dots([x], [y], colour, 23.0, 1.0)
+        self.text(x, y, str(slot), "on")
 
 
 def _signed(text: str) -> str:

@@ -9,21 +9,22 @@ from numpy.typing import NDArray
 from glorx.outputs.report.markup import Markup, figure, legend, section
 from glorx.outputs.report.plot import (
     ACCENT,
+    GREEN,
     HALF,
     NEUTRAL,
-    THIRD,
+    ORANGE,
     WARNING,
     WIDE,
     Axis,
-    Canvas,
     Plot,
+    Sky,
 )
 from glorx.signals.names import satellite_name
 from glorx.solution.fix import Fix, SatelliteView, Use
 from glorx.solution.geometry import Site
 from glorx.timescales import LeapSeconds
 
-_ENU = (("East", ACCENT), ("North", "#1d9e75"), ("Up", "#d9901a"))
+_ENU = (("East", ACCENT), ("North", GREEN), ("Up", ORANGE))
 _CLOCK_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200)
 _GAP_STEPS = 2.5
 _MOVING_MPS = 0.5
@@ -48,10 +49,10 @@ class PositionFigures:
                 self._views[view.slot][number] = view
 
     def section(self) -> Markup:
-        upper = [self._scatter(), self._sky(), self._residuals()]
+        upper = [self.scatter(), self.sky(), self._residuals()]
         return section("Position", upper, [self._history(), self._geometry()])
 
-    def _scatter(self) -> Markup:
+    def scatter(self) -> Markup:
         east_m, north_m = self._enu_m[:, 0], self._enu_m[:, 1]
         radii_m = np.hypot(east_m, north_m)
         speeds = [np.linalg.norm(f.velocity_mps) for f in self._fixes if f.velocity_mps is not None]
@@ -76,28 +77,34 @@ class PositionFigures:
         plot.dots(east_m[-1:] / scale, north_m[-1:] / scale, WARNING, 7.0, 1.0)
         return figure("Position scatter", caption, plot.svg("Horizontal position of each fix"))
 
-    def _sky(self) -> Markup:
-        canvas = Canvas(Axis(-104, 104), Axis(-104, 104), THIRD, THIRD)
-        for elevation_deg in (0, 30, 60):
-            canvas.ring(90 - elevation_deg)
-            canvas.text(-8, 84 - elevation_deg, f"{elevation_deg}°")
-        for name, east, north in (("N", 0, 1), ("E", 1, 0), ("S", 0, -1), ("W", -1, 0)):
-            canvas.rule([0, 90 * east], [0, 90 * north])
-            canvas.text(98 * east, 98 * north, name)
-        ends = {}
+    def protection(self) -> Markup:
+        last = self._fixes[-1]
+        if not (last.protection_m and 0 < last.protection_m[0] < np.inf):
+            return figure("Protection level", "None: too few ranges are spare to show a fault.")
+        across_m, up_m = last.protection_m
+        reach_m = 1.15 * across_m
+        plot = Plot.square(Axis(-reach_m, reach_m, "East, m"), Axis(-reach_m, reach_m, "North, m"))
+        east_m, north_m, _ = (self._enu_m - self._enu_m[-1]).T
+        near = np.hypot(east_m, north_m) < reach_m
+        plot.ring(across_m, "ring")
+        plot.dots(east_m[near], north_m[near], ACCENT)
+        plot.dots([0], [0], WARNING, 7.0, 1.0)
+        caption = f"One hidden fault can move this fix {across_m:.0f} m across, {up_m:.0f} m up."
+        return figure("Protection level", caption, plot.svg("The protection level round the fix"))
+
+    def sky(self) -> Markup:
+        sky, ends = Sky(), {}
         for slot in self._views:
-            azimuth = np.radians(self._series(slot, "azimuth_deg"))
-            radius = 90 - np.maximum(self._series(slot, "elevation_deg"), 0)
-            x, y = radius * np.sin(azimuth), radius * np.cos(azimuth)
-            canvas.line(x, self._broken(y), self._colours[slot])
+            x, y = sky.places(
+                self._series(slot, "azimuth_deg"), self._series(slot, "elevation_deg")
+            )
+            sky.line(x, self._broken(y), self._colours[slot])
             ends[slot] = x[max(self._views[slot])], y[max(self._views[slot])]
         for view in self._fixes[-1].satellites:
-            x, y = ends[view.slot]
             colour = self._colours[view.slot] if view.use is Use.USED else NEUTRAL
-            canvas.dots([x], [y], colour, 23.0, 1.0)
-            canvas.text(x, y, str(view.slot), "on")
+            sky.satellite(*ends[view.slot], view.slot, colour)
         caption = "Slots at the last fix, and their paths. Grey ones were not used."
-        return figure("Sky plot", caption, canvas.svg("Azimuth and elevation of the satellites"))
+        return figure("Sky plot", caption, sky.svg("Azimuth and elevation of the satellites"))
 
     def _residuals(self) -> Markup:
         views = [view for fix in self._fixes for view in fix.satellites]

@@ -1,11 +1,11 @@
 """The report of a receiver's run, or of its replay."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from glorx.outputs.event_digest import EventDigest
 from glorx.outputs.report import front_end
-from glorx.outputs.report.markup import Markup, figure, section, table
+from glorx.outputs.report.markup import Markup, figure, section, table, tag
 from glorx.outputs.report.page import write_page
 from glorx.outputs.report.plot import palette
 from glorx.outputs.report.position import PositionFigures
@@ -13,6 +13,7 @@ from glorx.outputs.report.run_journal import RunJournal, SignalKey
 from glorx.outputs.report.tracking import TrackingFigures
 from glorx.receiver.diagnosis.finding import Finding
 from glorx.recordings import Baseband
+from glorx.signals.events import Event
 from glorx.signals.frequency import megahertz
 
 
@@ -39,10 +40,7 @@ def write_run_report(
         rows = []
         for index, rf in enumerate(config.inputs):
             if raw := journal.raw.get(index):
-                locked = {
-                    k * b.is_fdma: colour for (b, k), colour in by_signal.items() if b is rf.band
-                }
-                spectrum = front_end.spectrum(raw, config.rate_hz, rf, locked)
+                spectrum = front_end.spectrum(raw, config.rate_hz, rf, by_signal, latest.tones_hz)
                 rows.append([spectrum, front_end.histogram(raw, stored.get(rf.band))])
         sections.append(section("Front end", *rows))
         received = f"Received: {latest.time_s:.3f} s, in {latest.link.frames} frames"
@@ -53,9 +51,13 @@ def write_run_report(
 
 def _events(digest: EventDigest) -> Markup:
     events = sorted(digest.kept, key=lambda event: event.time_s)
+    caption = f"{len(events)} of the {digest.counts.total()} in events.csv."
+    return figure("What happened", caption, events_table(events))
+
+
+def events_table(events: Iterable[Event]) -> Markup:
     rows = [(f"{event.time_s:.1f}", event.kind, event.detail) for event in events]
-    caption = f"{len(rows)} of the {digest.counts.total()} in events.csv."
-    return figure("What happened", caption, table(("Time, s", "Kind", "Detail"), rows))
+    return tag("div", table(("Time, s", "Kind", "Detail"), rows), class_="prose")
 
 
 def _conditioning(baseband: Baseband) -> str:

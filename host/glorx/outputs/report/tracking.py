@@ -30,9 +30,10 @@ class TrackingFigures:
         duration_s: float,
         colours: Mapping[SignalKey, str],
     ) -> None:
+        """It draws the signals that have `colours`."""
         self._journal, self._config, self._duration_s = journal, config, duration_s
         self._colours = colours
-        self._signals = dict(sorted(journal.signals.items()))
+        self._signals = {key: journal.signals[key] for key in sorted(colours)}
 
     def sections(self) -> list[Markup]:
         if not self._signals:
@@ -42,14 +43,13 @@ class TrackingFigures:
             "The last 3 s of prompts, 10 ms each. In phase lock they gather on the I axis.",
             self._constellation,
         )
-        shapes = self._tiles(
-            "Correlation shapes",
-            "The five taps over ±1.2 chips, against an ideal triangle. A tilt means multipath.",
-            self._shape,
-        )
-        tracking = [self._strengths()], [self._channels()], [constellations], [shapes]
+        tracking = [self._strengths()], [self._channels()], [constellations], [self.shapes()]
         acquisition = map(self._acquisition, Band)
         return [section("Tracking", *tracking), section("Acquisition", *acquisition)]
+
+    def shapes(self) -> Markup:
+        caption = "The five taps, against the ideal shape. A tilt means multipath."
+        return self._tiles("Correlation shapes", caption, self._shape)
 
     def _name(self, key: SignalKey) -> str:
         record = self._signals.get(key)
