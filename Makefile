@@ -32,7 +32,7 @@ bitstream: .venv/.dev
 	$(BIN)/glorx build --board $(BOARD) --bands $(BANDS) --reference $(REFERENCE) --force
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -rfEs
 
 test-long: .venv/.dev
 	$(BIN)/pytest -m long

@@ -23,6 +23,7 @@ from glorx.recordings import open_recording
 from glorx.signals.bands import SPEED_OF_LIGHT_MPS, Band
 
 RATE_HZ = 6e6
+TCXO = "--white-fm", 1e-10, "--walk-fm", 3e-10
 PEER_CHANNELS = 4
 PEER = f"{DUMPS}Channels_1G.count={PEER_CHANNELS}\nChannels.in_acquisition={PEER_CHANNELS}\n"
 CHIP_M = SPEED_OF_LIGHT_MPS / Band.L1.chip_rate_hz
@@ -56,8 +57,8 @@ def detection(folder: Path) -> None:
     )
     first_seconds = f"SignalSource.samples={4.2 * RATE_HZ:.0f}\n"
     deaf = {False: False, True: False}
-    for level in (43, 40, 37, 34, 32, 30, 28, 27, 26):
-        sky = Sky(folder, "--rate", RATE_HZ, "--seconds", 10.1, "--cn0", level)
+    for level in (43, 40, 37, 34, 32, 30, 28, 27, 24, 22):
+        sky = Sky(folder, "--rate", RATE_HZ, "--seconds", 10.1, "--cn0", level, *TCXO)
         locked, theirs = ours(sky, folder), []
         for weak in deaf:  # Below the level at which it finds none, it is not tried again.
             count = (
@@ -71,7 +72,7 @@ def detection(folder: Path) -> None:
 
 
 def loss(folder: Path) -> None:
-    sky = Sky(folder, "--rate", RATE_HZ, "--seconds", 19.1, "--cn0", 44, "--fade", 3, 19, 12)
+    sky = Sky(folder, "--rate", RATE_HZ, "--seconds", 19.1, "--cn0", 44, "--fade", 3, 19, 12, *TCXO)
     locked = ours(sky, folder)
     peers = [
         PeerRun.of(sky, folder, PEER + "Channels.in_acquisition=1\n", w) for w in (False, True)

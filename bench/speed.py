@@ -1,5 +1,6 @@
 """Speed, time to first fix and accuracy on the rebuilt sky, beside gnss-sdr."""
 
+import sys
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -9,6 +10,8 @@ from bench.process import glorx
 from bench.rebuilt import Accuracy, Sky
 
 ROUNDS = 3
+SHORT_S = 0.2
+HACKRF = "--rate", 10e6, "--eight-bit", 12, "--agc", 0.05, "--tone", 0, 99, 40, 1601.2137e6
 
 
 def row(name: str, wall_s: float, accuracy: Accuracy | None) -> str:
@@ -16,7 +19,7 @@ def row(name: str, wall_s: float, accuracy: Accuracy | None) -> str:
     return "| {} | {:.1f} | {:.1f} | {:.2f} | {:.2f} | {:.3f} |".format(name, wall_s, *figures)
 
 
-def main(folder: Path) -> None:
+def beside_peer(folder: Path) -> None:
     sky, out = Sky(folder), folder / "out"
     ours = ["run", sky.meta, "--out", out, "--force"]
     glorx(*ours)  # Fills the caches.
@@ -32,6 +35,22 @@ def main(folder: Path) -> None:
     )
 
 
+def wall_s(*arguments: object) -> float:
+    return median(glorx(*arguments).wall_s for _ in range(ROUNDS))
+
+
+def alone(folder: Path) -> None:
+    out = "--out", folder / "out", "--force"
+    short = Sky(folder, "--seconds", SHORT_S)
+    print(f"{SHORT_S} s of signal: {wall_s('run', short.meta, *out):.2f} s")
+    sky = Sky(folder, *HACKRF)
+    speed = sky.seconds / wall_s("run", sky.meta, *out)
+    print(f"8 bits at 10 MS/s with a tone: {speed:.1f} times real time")
+    print(f"glorx demo: {wall_s('demo'):.1f} s")
+
+
 if __name__ == "__main__":
-    with TemporaryDirectory(prefix="glorx-bench-") as scratch:
-        main(Path(scratch))
+    parts = {part.__name__: part for part in (beside_peer, alone)}
+    for name in sys.argv[1:] or parts:
+        with TemporaryDirectory(prefix="glorx-bench-") as scratch:
+            parts[name](Path(scratch))

@@ -24,6 +24,7 @@ def demo(
 ) -> None:
     """Simulate a sky, receive it from a cold start, and print the fix and its error."""
     import math
+    import sys
     from tempfile import TemporaryDirectory
 
     from glorx.cli import receiving
@@ -35,6 +36,7 @@ def demo(
 
     if device in (DeviceName.USB, DeviceName.VIRTUAL):
         raise InputError(f"For a live device, use: glorx run --device {device} --out DIR")
+    print(f"Simulating {seconds:g} s of sky. The orbits take 12 s of it to hear.", file=sys.stderr)
     scenario, options = Scenario(duration_s=seconds), ReceiverOptions()
     with (
         TemporaryDirectory(prefix="glorx-") as scratch,

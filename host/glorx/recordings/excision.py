@@ -178,6 +178,7 @@ def _peaks(ratios: NDArray[np.float32], frames: int) -> Mask:
 
 def _duty(spectra: NDArray[np.complex64]) -> float:
     """The share of the time for which a band's signal is on: the inverse of its kurtosis."""
-    envelope = power(np.fft.ifft(spectra, 2 ** (2 * spectra.shape[1] - 1).bit_length()))
+    size = 2 ** (2 * spectra.shape[1] - 1).bit_length()
+    envelope = np.abs(np.fft.ifft(spectra, size)) ** 2
     envelope /= envelope.mean()
     return 1 / float(np.square(envelope).mean()) / HANN_DUTY

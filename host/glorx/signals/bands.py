@@ -1,6 +1,6 @@
 """The open signals, as the rows of one table.
 
-Sources: L1/L2 ICD 3.3.1.1 and L3OC ICD 2.1 to 2.4. docs/l1oc.md has those of L1OC and L2OC.
+Sources: L1/L2 ICD 3.3.1.1 and L3OC ICD 2.1 to 2.4. docs/cdma.md has those of L1OC and L2OC.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """The GLONASS model of electron density that PMI files drive (ICD 5.3.4.1).
 
 Letters and numbers are the ICD's. Formulas 5.34, 5.35, 5.38 to 5.50, 5.66, 5.68 and 5.75 to 5.77
-are lost or broken in its published text. docs/precise-products.md says how they were established.
+are lost or broken in its published text. docs/products.md says how they were established.
 """
 
 from typing import NamedTuple

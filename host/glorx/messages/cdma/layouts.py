@@ -1,6 +1,6 @@
 """Every word of the two CDMA messages, in one table for reading and writing.
 
-L3OC's are those of its ICD, 4.2 and 5.2 to 5.8. docs/cdma-messages.md says where L1OC's come from.
+L3OC's are those of its ICD, 4.2 and 5.2 to 5.8. docs/cdma.md says where L1OC's come from.
 """
 
 import math
