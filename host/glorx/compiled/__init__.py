@@ -1,7 +1,7 @@
 """Calling the inner loops, which are C++ files beside the modules that use them.
 
-They are plain shared libraries, so building them needs no Python headers. A call lets other
-threads run. `GLORX_KERNELS=portable` passes over the AVX2 library.
+They are plain shared libraries, so building them needs no Python headers.
+`GLORX_KERNELS=portable` passes over the AVX2 library.
 """
 
 import ctypes
@@ -19,6 +19,8 @@ from numpy.typing import NDArray
 from glorx.compiled.build import AVX2, PORTABLE, BuildError, Libraries
 from glorx.errors import InputError
 
+_BRIEF_SIZE = 4096
+"""On smaller arrays a call is over sooner than threads can take turns, so it lets no other run."""
 _ARRAY = "Qqqqq"
 _SCALARS = {b"f": "d32x", b"i": "q32x", b"u": "Q32x", b"b": "?39x"}
 """As `binding::Argument` in kernel.hpp has them."""
@@ -72,7 +74,10 @@ def _library(package: str) -> ctypes.CDLL:
 def _bind(library: ctypes.CDLL, name: str) -> Callable[..., Any]:
     description = _Description.in_dll(library, f"glorx_{name}")
     result, *parameters = (each for each in description.types if each.form != b"\0")
-    function = ctypes.CFUNCTYPE(_RESULTS[result.kind], ctypes.c_char_p)(description.call)
+    brief, lengthy = (
+        kind(_RESULTS[result.kind], ctypes.c_char_p)(description.call)
+        for kind in (ctypes.PYFUNCTYPE, ctypes.CFUNCTYPE)
+    )
     layouts = (_SCALARS[each.kind] if each.form == b"s" else _ARRAY for each in parameters)
     pack = struct.Struct("=" + "".join(layouts)).pack
     checks = [None if each.form == b"s" else _check(name, each) for each in parameters]
@@ -80,19 +85,17 @@ def _bind(library: ctypes.CDLL, name: str) -> Callable[..., Any]:
     def call(*arguments: Any) -> Any:
         words: list[Any] = []
         arrays = []  # Holds the converted ones until the call is over.
+        function = brief
         for value, check in zip(arguments, checks, strict=True):
             if check is None:
                 words.append(value)
                 continue
             array = check(value)
             arrays.append(array)
-            words += (
-                array.ctypes.data,
-                len(array),
-                array.size,
-                ord(array.dtype.kind),
-                array.itemsize,
-            )
+            size, kind = array.size, ord(array.dtype.kind)
+            words += array.ctypes.data, len(array), size, kind, array.itemsize
+            if size > _BRIEF_SIZE:
+                function = lengthy
         return function(pack(*words))
 
     return call

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Collection, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import repeat
 from typing import Protocol
 
 from glorx.protocol.config import DeviceConfig, InputConfig
@@ -15,7 +17,7 @@ from glorx.receiver.acquisition.fdma import (
     is_far_lobe,
     middle_first,
 )
-from glorx.receiver.acquisition.search import WIDEST_DOPPLER_HZ, Segment, spectra
+from glorx.receiver.acquisition.search import WIDEST_DOPPLER_HZ, Segment, Spectrum, spectra
 from glorx.signals.bands import CODE_PERIOD_S
 
 FALSE_ALARM_RATE = 1e-4
@@ -111,14 +113,10 @@ class FdmaSweep:
         self.used_s += len(segments) * self.coherent_ms * CODE_PERIOD_S
         self.work_s = len(samples) * _SAMPLE_WORK_S
         self._searches = {k: search for k, search in self._searches.items() if k not in busy}
-        peaks: list[Detection] = []
-        for channel, search in self._searches.items():
-            for spectrum in segments:
-                search.add(spectrum)
-            self.work_s += len(segments) * len(search.power) * _ROW_WORK_S
-            if self.done or search.segments >= _LOOK_GROWTH * self._looked[channel]:
-                self._looked[channel] = search.segments
-                peaks += filter(None, [search.look(FALSE_ALARM_RATE)])
+        searches = self._searches.values()
+        with ThreadPoolExecutor(2) as pool:
+            peaks = list(filter(None, pool.map(self._add_and_look, searches, repeat(segments))))
+        self.work_s += len(segments) * sum(len(search.power) for search in searches) * _ROW_WORK_S
         found = []
         for peak in peaks:
             search = self._searches[peak.channel]
@@ -129,6 +127,14 @@ class FdmaSweep:
                 self.found_after_s = self.used_s
                 del self._searches[peak.channel]
         return found
+
+    def _add_and_look(self, search: DeepSearch, segments: list[Spectrum]) -> Detection | None:
+        for spectrum in segments:
+            search.add(spectrum)
+        if not self.done and search.segments < _LOOK_GROWTH * self._looked[search.channel]:
+            return None
+        self._looked[search.channel] = search.segments
+        return search.look(FALSE_ALARM_RATE)
 
 
 class ClockSweep:

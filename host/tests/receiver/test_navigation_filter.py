@@ -35,13 +35,13 @@ class Sky:
     def speeds_mps(self):
         return self.satellites_mps + self.directions @ self.velocity_mps + self.clock_mps
 
-    def run(self, seconds, acceleration_mps2=0.0, faults_mps=0.0):
+    def run(self, seconds, acceleration_mps2=0.0, faults_mps=0.0, drift_mps2=0.0):
         """The worst miss of each signal's speed."""
         worst_mps = np.zeros(SIGNALS)
         sigmas_mps = np.repeat([PHASE_MPS, FREQUENCY_MPS], [len(LEADERS), len(FOLLOWERS)])
         for _ in range(round(seconds / STEP_S)):
             self.velocity_mps[0] += acceleration_mps2 * STEP_S
-            self.clock_mps += self.rng.normal(0, 0.05)
+            self.clock_mps += self.rng.normal(drift_mps2 * STEP_S, 0.05)
             heard, variances = (
                 self.rng.normal(self.speeds_mps + faults_mps, sigmas_mps),
                 sigmas_mps**2,
@@ -57,9 +57,10 @@ class Sky:
 
 def test_strong_signals_carry_the_oscillator_before_any_fix():
     sky = Sky(tied=False)
-    sky.run(2)
-    assert sky.run(10)[FOLLOWERS].max() < FREQUENCY_MPS / 2
+    sky.run(20)
     assert sky.filter.is_at_rest
+    line_end_mps = 2 * FREQUENCY_MPS / np.sqrt(20 / STEP_S)  # One sigma, of a line fitted to them.
+    assert sky.run(2, drift_mps2=3)[FOLLOWERS].max() < 3 * line_end_mps
 
 
 def test_with_orbits_they_carry_the_motion_too():
