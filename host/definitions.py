@@ -9,7 +9,7 @@ from glorx.protocol import config, frames, messages
 from glorx.receiver.acquisition import kasami
 from glorx.receiver.continuity import steps
 from glorx.receiver.tracking import carrier, code, lock, periods
-from glorx.recordings import spectrogram
+from glorx.recordings import narrow_band, spectrogram
 from glorx.signals import bands, codes
 from glorx_sim.sky import synthesis
 
@@ -38,6 +38,7 @@ CONSTANTS = {
     "HAMMING_COLUMNS": hamming.COLUMNS,
     "FEWEST_POINTS": spectrogram.FEWEST_BINS,
     "MOST_POINTS": spectrogram.MOST_BINS,
+    "NARROW_STEP": narrow_band.STEP,
     "KASAMI_STATES": kasami.STATES,
     "STEP_SIGMAS": steps.SIGMAS,
     "STEP_WINDOW": steps.WINDOW,

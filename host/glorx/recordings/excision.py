@@ -8,6 +8,7 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.recordings.narrow_band import NarrowBand
 from glorx.recordings.noise_floor import STOP_BAND, NoiseFloor, noise_limit, row_medians
 from glorx.recordings.runs import Mask, dilated, runs_in
 from glorx.recordings.spectrogram import HANN_DUTY, Spectrogram, power
@@ -79,20 +80,30 @@ class Excision:
         spectrum = np.exp(2 * np.log(np.abs(self._some_spectra) + tiny).mean(axis=0))
         under = floor.under(spectrum) + tiny
         self._steady = _peaks(spectrum / under, len(frames))
+        self._spectrum = spectrum
+        self._narrow: NarrowBand | None = None
         self._noise = under / np.float32(_GEOMETRIC_MEAN)
 
     def choose_steady(self) -> None:
         """Takes on what is there most of the time, and leaves out the spectra of pulses."""
-        for start, stop in runs_in(self._steady):
-            band = slice(start, stop)
+        bands = [slice(start, stop) for start, stop in runs_in(self._steady).tolist()]
+        for band in bands:
             if _duty(self._some_spectra[:, band]) < _LEAST_DUTY / 2:
                 continue  # plainly pulses, which saves transforming the other frames
-            if _duty(self._spectra[:, band]) >= _LEAST_DUTY:
-                self._choose(band, np.ones((len(self._live), stop - start), bool))
+            narrow = self._lone_carrier(band) if len(bands) == 1 else None
+            spectra = narrow.spectra if narrow else self._spectra[:, band]
+            if _duty(spectra) >= _LEAST_DUTY:
+                self._narrow = narrow
+                self._choose(band, spectra, np.ones(spectra.shape, bool))
+
+    def _lone_carrier(self, band: slice) -> NarrowBand | None:
+        """Its bins alone, if they are few. Another tone could alias into them."""
+        bins, peak = self._spectrogram.bins, band.start + int(self._spectrum[band].argmax())
+        return NarrowBand(self._samples, bins, band, peak) if NarrowBand.holds(bins, band) else None
 
     def choose_all(self) -> None:
         """Takes on also what sweeps, hops, begins or ends, in the frames in which it shows."""
-        gains = self._gains(np.arange(len(self._live)))
+        gains = self._gains(self._spectra)
         # The noise of a frame that is mostly blanked is too little to go by.
         gains = np.where(self._live, gains, np.maximum(gains, np.median(gains[self._live])))
         ratios = power(self._spectra)
@@ -105,10 +116,13 @@ class Excision:
             spells = runs_in(chosen[:, band].max(axis=1))
             lasts = (spells[:, 1] - spells[:, 0]).max() >= _LEAST_FRAMES
             if lasts or ratios[:, band].mean(axis=0).max() > _STEADY_THRESHOLD:
-                self._choose(band, chosen[:, band])
+                self._choose(band, self._spectra[:, band], chosen[:, band])
 
     def cut(self) -> None:
         """Takes what was chosen out of the samples, but for half a frame at each end."""
+        if self._narrow:
+            self._narrow.subtract()
+            return
         for band, chosen in self._notches:
             np.copyto(self._spectra[:, band], 0, where=chosen)
         self._spectrogram.synthesise(self._spectra, self._samples)
@@ -117,33 +131,34 @@ class Excision:
     def _spectra(self) -> NDArray[np.complex64]:
         return self._spectrogram.analyse_all(self._samples)
 
-    def _gains(self, frames: NDArray[np.int64]) -> NDArray[np.float32]:
+    def _gains(self, spectra: NDArray[np.complex64]) -> NDArray[np.float32]:
         """The noise of these frames, in units of the floor. It is infinite if one is empty."""
         passed = np.flatnonzero(self._noise > 2 * STOP_BAND * self._noise.max())
         bins = _spread(passed, _GAIN_BINS)
-        ratios = power(self._spectra[np.ix_(frames, bins)]) / self._noise[bins]
+        ratios = power(spectra[:, bins]) / self._noise[bins]
         gains = row_medians(ratios) / math.log(2)
         return np.where(gains > 0, gains, np.inf)
 
-    def _choose(self, band: slice, chosen: Mask) -> None:
+    def _choose(self, band: slice, spectra: NDArray[np.complex64], chosen: Mask) -> None:
         self._notches.append((band, chosen))
-        self.tones.append(self._describe(band, chosen))
+        self.tones.append(self._describe(band, spectra, chosen))
 
-    def _describe(self, band: slice, chosen: Mask) -> Tone:
+    def _describe(self, band: slice, spectra: NDArray[np.complex64], chosen: Mask) -> Tone:
         middle = self._spectrogram.hop
-        powers = (power(self._spectra[:, band]) * chosen).astype(np.float64)
+        powers = (power(spectra) * chosen).astype(np.float64)
         by_frame, by_bin = powers.sum(axis=1), powers.sum(axis=0)
         active = by_frame >= _ACTIVE_SHARE * by_frame.mean()
         low, high = band.start, band.stop
         peak = int(by_bin.argmax())
         beside = [by_bin[n] for n in (peak - _LINE_BINS, peak + _LINE_BINS) if 0 <= n < len(by_bin)]
         if by_bin[peak] > _LINE_CONTRAST * max(beside, default=0):
-            place = self._carrier_bin(band.start + peak)
+            place = _carrier_bin(spectra[:, peak], band.start + peak)
             if not chosen.all():  # the rest of the band is the click with which it began
                 low, high = place - _LINE_BINS, place + _LINE_BINS
         else:
             place = np.average(np.arange(low, high), weights=by_bin)
-        gain = median(self._gains(_spread(np.flatnonzero(active), _LEVEL_FRAMES)).tolist())
+        frames = _spread(np.flatnonzero(active), _LEVEL_FRAMES)
+        gain = median(self._gains(self._spectrogram.analyse(self._samples, frames)).tolist())
         noise = self._noise.sum(dtype=np.float64) * gain
         return Tone(
             start=int(active.argmax() + 1) * self._spectrogram.hop,
@@ -154,11 +169,12 @@ class Excision:
             level_db=10 * math.log10(max(median(by_frame[active].tolist()) / noise, 1e-30)),
         )
 
-    def _carrier_bin(self, peak: int) -> float:
-        """To a fraction, by the phase vocoder: a frame on, the phase has turned by pi a bin."""
-        values = self._spectra[:, peak].astype(complex)
-        turn = np.vdot(values[:-1], values[1:]) * (-1) ** peak
-        return peak + float(np.angle(turn)) / np.pi
+
+def _carrier_bin(column: NDArray[np.complex64], peak: int) -> float:
+    """To a fraction, by the phase vocoder: a frame on, the phase has turned by pi a bin."""
+    values = column.astype(complex)
+    turn = np.vdot(values[:-1], values[1:]) * (-1) ** peak
+    return peak + float(np.angle(turn)) / np.pi
 
 
 def _spread(indices: NDArray[np.int64], count: int) -> NDArray[np.int64]:

@@ -4,6 +4,8 @@
 
 namespace samples {
 
+constexpr int64_t STRETCH = 1024;  // Short enough for sums of floats.
+
 // To the device's samples, by three thresholds.
 void slice_levels(Numbers values, Array<const double> thresholds, uint8_t flip,
                   Array<uint8_t> out) {
@@ -28,13 +30,29 @@ KERNEL(slice_levels)
 // The statistics are those of `count` samples. Any others must be zero.
 void requantize(Array<const float> values, int64_t count, Array<const float> dither, float step,
                 uint8_t flip, Array<uint8_t> out) {
-    const Lanes<double> sums(2 * out.size, [=](int64_t n) { return double(values[n]); });
-    const Lanes<double> powers(2 * out.size, [=](int64_t n) { return square(double(values[n])); });
+    // Each stretch is summed about its first sample, so that a large offset costs no precision.
+    double sums[2] = {}, powers[2] = {};
+    for (int64_t first = 0; first < out.size; first += STRETCH) {
+        const float* const parts = &values[2 * first];
+        const int64_t length = min(STRETCH, out.size - first);
+        float rests[2 * STRETCH];
+        for (int64_t n = 0; n < length; n++) {
+            rests[2 * n] = parts[2 * n] - parts[0];
+            rests[2 * n + 1] = parts[2 * n + 1] - parts[1];
+        }
+        const Lanes<float> sum(2 * length, [&](int64_t n) { return rests[n]; });
+        const Lanes<float> power(2 * length, [&](int64_t n) { return square(rests[n]); });
+        for (int part = 0; part < 2; part++) {
+            const double origin = parts[part], total = sum.total(part, 2);
+            sums[part] += total + length * origin;
+            powers[part] += power.total(part, 2) + (2 * total + length * origin) * origin;
+        }
+    }
     float means[2], sigmas[2];
     for (int part = 0; part < 2; part++) {
-        const double mean = sums.total(part, 2) / count;
+        const double mean = sums[part] / count;
         means[part] = mean;
-        sigmas[part] = std::sqrt(max(powers.total(part, 2) / count - square(mean), 0.0));
+        sigmas[part] = std::sqrt(max(powers[part] / count - square(mean), 0.0));
     }
     const auto code = [=](int64_t n, int part) {
         const float x = values[2 * n + part] - means[part];
@@ -127,7 +145,6 @@ KERNEL(count_repeats)
 // Takes their weighted mean from the samples that are not blanked, and zeroes the others.
 void remove_mean(Array<float> values, Array<const float> weights, Array<const uint8_t> blanked,
                  Array<Complex64> mean) {
-    constexpr int64_t STRETCH = 1024;  // Short enough for sums of floats.
     double total = 0;
     Complex sum = 0;
     for (int64_t first = 0; first < weights.size; first += STRETCH) {
