@@ -182,7 +182,8 @@ class Baseband(ABC):
         noticer.add_tones(first, block.carriers)
         glance_blocks = math.ceil(_GLANCE_S * self.rate_hz / self._block_samples)
         glance = number % glance_blocks == 0 or noticer.expects_tones(first)
-        if not len(block.zeroed) and not self._cleaner.suspects(block.samples, glance):
+        is_spoilt = len(block.zeroed) or (count and noticer.last_cut == number - 1)
+        if not is_spoilt and not self._cleaner.suspects(block.samples, glance):
             return None
         window = np.empty(self._cleaner.window_samples(count), np.complex64)
         lead = max(self._cleaner.margin - first, 0)
@@ -193,6 +194,7 @@ class Baseband(ABC):
         cleaned = self._cleaner.clean(window, missing, count)
         if cleaned:
             noticer.add_tones(first, cleaned.tones)
+            noticer.last_cut = number if cleaned.tones else None
             if cleaned.pulses:
                 noticer.add_pulses(first, cleaned.pulses, beside_tones=bool(cleaned.tones))
         return cleaned

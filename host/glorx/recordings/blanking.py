@@ -43,7 +43,8 @@ class PulseDetector:
     def find(self, samples: NDArray[np.complex64], blanked: Mask) -> Mask:
         """The pulses among whole segments of samples, of which some are `blanked` already."""
         powers = mean_powers(samples, self._chunk_samples)
-        whole = blanked.view(np.uint64).reshape(len(powers), -1).max(axis=1) == 0
+        whole = np.ones(len(powers), bool)
+        whole[np.flatnonzero(blanked.view(np.uint64) != 0) // (self._chunk_samples // 8)] = False
         noise = self._noise(powers, whole)
         loud = powers > _THRESHOLD * noise
         if not loud.any():

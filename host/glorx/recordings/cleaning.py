@@ -10,7 +10,7 @@ from glorx.compiled import Kernel
 from glorx.recordings.blanking import PulseDetector, mean_powers
 from glorx.recordings.excision import Excision, Tone
 from glorx.recordings.noise_floor import NoiseFloor, noise_limit
-from glorx.recordings.runs import Mask, runs_in
+from glorx.recordings.runs import Mask
 from glorx.recordings.spectrogram import Spectrogram, hann, power
 
 BYTE_MID_SCALE = 127.5
@@ -138,8 +138,9 @@ class Cleaner:
         if excision.tones:
             excision.cut()
             blanked[:hop] = blanked[-hop:] = True
-            for start, stop in runs_in(blanked):
-                window[start:stop] = 0
+            window[:hop] = window[-hop:] = 0
+            if lost.any():
+                np.copyto(window, 0, where=blanked)
         tones = [replace(tone, start=tone.start - self.margin) for tone in excision.tones]
         return sorted(tones, key=lambda tone: -tone.level_db)
 

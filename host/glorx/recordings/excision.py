@@ -88,9 +88,9 @@ class Excision:
         """Takes on what is there most of the time, and leaves out the spectra of pulses."""
         bands = [slice(start, stop) for start, stop in runs_in(self._steady).tolist()]
         for band in bands:
-            if _duty(self._some_spectra[:, band]) < _LEAST_DUTY / 2:
-                continue  # plainly pulses, which saves transforming the other frames
             narrow = self._lone_carrier(band) if len(bands) == 1 else None
+            if not narrow and _duty(self._some_spectra[:, band]) < _LEAST_DUTY / 2:
+                continue  # plainly pulses, which saves transforming the other frames
             spectra = narrow.spectra if narrow else self._spectra[:, band]
             if _duty(spectra) >= _LEAST_DUTY:
                 self._narrow = narrow

@@ -28,6 +28,8 @@ class Noticer:
     def __init__(self, rate_hz: float, center_hz: float, input_rate_hz: float) -> None:
         self.troubles: set[Trouble] = set()
         """The kinds that have been told."""
+        self.last_cut: int | None = None
+        """The latest block that had a tone. The next is cleaned with no first look."""
         self._rate_hz, self._center_hz, self._input_rate_hz = rate_hz, center_hz, input_rate_hz
         self._notices: list[Notice] = []
         self._tone_seen_s = np.full(math.ceil(rate_hz / _CELL_HZ), -math.inf)
