@@ -25,6 +25,7 @@ _ARRAY = "Qqqqq"
 _SCALARS = {b"f": "d32x", b"i": "q32x", b"u": "Q32x", b"b": "?39x"}
 """As `binding::Argument` in kernel.hpp has them."""
 _RESULTS = {b"V": None, b"f": ctypes.c_double, b"i": ctypes.c_int64, b"b": ctypes.c_bool}
+_START, _BYTE = ctypes.c_char * 0, np.dtype("u1")
 _NUMBERS = frozenset(map(np.dtype, ["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"]))
 
 
@@ -92,13 +93,22 @@ def _bind(library: ctypes.CDLL, name: str) -> Callable[..., Any]:
                 continue
             array = check(value)
             arrays.append(array)
-            size, kind = array.size, ord(array.dtype.kind)
-            words += array.ctypes.data, len(array), size, kind, array.itemsize
+            size, kind = array.size, array.dtype.kind
+            words += _address(array, kind), len(array), size, ord(kind), array.itemsize
             if size > _BRIEF_SIZE:
                 function = lengthy
         return function(pack(*words))
 
     return call
+
+
+def _address(array: Any, kind: str) -> int:
+    """`array.ctypes.data` takes five times as long, and so would describing a record's fields."""
+    if not array.flags.writeable:
+        return int(array.ctypes.data)
+    return ctypes.addressof(
+        _START.from_buffer(np.frombuffer(array, _BYTE) if kind == "V" else array)
+    )
 
 
 def _check(name: str, parameter: _Type) -> Callable[[Any], NDArray]:
@@ -117,7 +127,7 @@ def _check(name: str, parameter: _Type) -> Callable[[Any], NDArray]:
         return array
 
     def for_writing(array: NDArray) -> NDArray:
-        if not (array.flags.c_contiguous and array.flags.writeable and fits(array)):
+        if not (array.flags.carray and fits(array)):
             raise TypeError(f"{name} cannot write into this array of {array.dtype}")
         return array
 

@@ -104,6 +104,18 @@ struct Lanes {
     }
 };
 
+// Fills bytes that come from floats. By way of 32-bit words, both steps vectorise well.
+template <class Byte>
+void in_stretches(Array<uint8_t> out, Byte byte_at) {
+    constexpr int64_t STRETCH = 512;
+    int32_t words[STRETCH];
+    for (int64_t first = 0; first < out.size; first += STRETCH) {
+        const int64_t count = min(STRETCH, out.size - first);
+        for (int64_t n = 0; n < count; n++) words[n] = byte_at(first + n);
+        std::copy_n(words, count, &out[first]);
+    }
+}
+
 // The other end of this is in __init__.py.
 namespace binding {
 

@@ -56,11 +56,9 @@ void requantize(Array<const float> values, int64_t count, Array<const float> dit
     }
     const auto code = [=](int64_t n, int part) {
         const float x = values[2 * n + part] - means[part];
-        return (std::abs(x) > sigmas[part]) | (x < step * dither[2 * n + part]) << 1;
+        return (std::abs(x) > sigmas[part] ? 1 : 0) | (x < step * dither[2 * n + part] ? 2 : 0);
     };
-    uint8_t* __restrict const codes = out.data;
-    for (int64_t n = 0, size = out.size; n < size; n++)
-        codes[n] = flip ^ (code(n, 0) | code(n, 1) << 2);
+    in_stretches(out, [=](int64_t n) { return flip ^ (code(n, 0) | code(n, 1) << 2); });
 }
 KERNEL(requantize)
 

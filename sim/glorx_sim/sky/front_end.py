@@ -69,7 +69,7 @@ class FrontEnd:
         synthesis.fill_noise(real, imag, quantiles, self._noise_key, block * BLOCK_SAMPLES)
         for ray in rays:
             period_samples = ray.period_s * self._scenario.rate_hz
-            synthesis.add_ray(real, imag, ray.code, period_samples, ray.overlay, ray.tracks[index])
+            synthesis.add_ray(real, imag, ray.code, period_samples, ray.overlay, ray.tracks[index:])
         out = np.empty(BLOCK_SAMPLES, np.uint8)
         synthesis.quantize(real, imag, thresholds[index], out)
         return out

@@ -5,7 +5,7 @@
 namespace synthesis {
 
 // Adds a `sampled_code` on a carrier to one block. `overlay` has a level for each code period, and
-// `tracks` holds the block's row of `BLOCK_TRACK`.
+// `tracks` begins with the block's row of `BLOCK_TRACK`.
 //
 // Each tile takes the nearest of the code's timings, and carries the rounding error to the next
 // tile, so that the mean timing is exact.
@@ -70,10 +70,8 @@ KERNEL(fill_noise)
 // To the device's samples (`glorx.recordings.levels`).
 void quantize(Array<const float> real, Array<const float> imag, float threshold,
               Array<uint8_t> out) {
-    const auto code = [=](float x) { return (std::abs(x) > threshold) | (x < 0) << 1; };
-    uint8_t* __restrict const codes = out.data;
-    for (int64_t n = 0, count = out.size; n < count; n++)
-        codes[n] = code(real[n]) | code(imag[n]) << 2;
+    const auto code = [=](float x) { return (std::abs(x) > threshold ? 1 : 0) | (x < 0 ? 2 : 0); };
+    in_stretches(out, [=](int64_t n) { return code(real[n]) | code(imag[n]) << 2; });
 }
 KERNEL(quantize)
 
