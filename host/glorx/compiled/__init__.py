@@ -106,9 +106,8 @@ def _address(array: Any, kind: str) -> int:
     """`array.ctypes.data` takes five times as long, and so would describing a record's fields."""
     if not array.flags.writeable:
         return int(array.ctypes.data)
-    return ctypes.addressof(
-        _START.from_buffer(np.frombuffer(array, _BYTE) if kind == "V" else array)
-    )
+    plain: Any = np.frombuffer(array, _BYTE) if kind == "V" else array
+    return ctypes.addressof(_START.from_buffer(plain))
 
 
 def _check(name: str, parameter: _Type) -> Callable[[Any], NDArray]:
