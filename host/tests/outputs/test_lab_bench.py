@@ -230,6 +230,7 @@ def test_ctrl_c_leaves_whole_files_and_a_report(tmp_path):
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as run:
+        assert "Simulating 600 s" in run.stderr.readline()
         assert "locked" in run.stderr.readline()
         run.send_signal(signal.SIGINT)
         summary, log = run.communicate(timeout=120)
