@@ -4,7 +4,7 @@ import random
 
 import cocotb
 import numpy as np
-from drivers import chance, cycle, parameters, skip, start
+from drivers import cycle, parameters, skip, start, walk_with_swaps
 
 from glorx.protocol.replicas import codes
 
@@ -25,22 +25,14 @@ async def a_correlator_keeps_its_place(dut):
     await start(dut)
     expected = np.dot([1, 2], np.less(codes(band, 5, 69), 0))
     await cycle(dut, start=1, code=5, side_code=69)
-    place = 0
-    while place < band.chips + 50:
-        advance, swap = chance(0.9), chance(0.1)
-        await cycle(
-            dut, start=0, advance=advance, swap=swap, swapped=random.getrandbits(len(dut.swapped))
-        )
+
+    def check(place):
         chip = place % band.chips
         assert dut.current.value == int(expected[chip])
         assert dut.following.value == int(expected[(chip + 1) % band.chips])
         assert dut.last.value == (chip == band.chips - 1)
-        if swap:
-            other = dut.swapped.value
-            await cycle(dut, start=chance(0.5), swapped=dut.state.value)
-            assert dut.state.value == other
-        else:
-            place += advance
+
+    await walk_with_swaps(dut, band.chips + 50, check)
 
 
 @cocotb.test(timeout_time=5, timeout_unit="ms")

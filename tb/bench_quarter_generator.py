@@ -1,10 +1,8 @@
 """The generator of L1OC and L2OC, against the model's codes and against the code vectors."""
 
-import random
-
 import cocotb
 import numpy as np
-from drivers import chance, cycle, parameters, skip, start
+from drivers import cycle, parameters, skip, start, walk_with_swaps
 
 from glorx.protocol.replicas import codes
 
@@ -34,20 +32,12 @@ async def a_correlator_keeps_its_place(dut):
     expected = quarters(parameters().band, 37)
     await start(dut)
     await cycle(dut, start=1, code=37)
-    place = 0
-    while place < 2 * DUMP_QUARTERS + 50:
-        advance, swap = chance(0.9), chance(0.1)
-        await cycle(
-            dut, start=0, advance=advance, swap=swap, swapped=random.getrandbits(len(dut.swapped))
-        )
+
+    def check(place):
         assert [dut.current.value, dut.following.value] == expected[place : place + 2]
         assert dut.last.value == (place % DUMP_QUARTERS == DUMP_QUARTERS - 1)
-        if swap:
-            other = dut.swapped.value
-            await cycle(dut, start=chance(0.5), swapped=dut.state.value)
-            assert dut.state.value == other
-        else:
-            place += advance
+
+    await walk_with_swaps(dut, 2 * DUMP_QUARTERS + 50, check)
 
 
 @cocotb.test(timeout_time=5, timeout_unit="ms")

@@ -127,3 +127,23 @@ def chance(probability):
 
 def pack(layout, fields):
     return layout.const(fields).as_bits()
+
+
+async def walk_with_swaps(dut, length, check):
+    """Steps a code generator at random, and now and then swaps its state out and back in.
+
+    `check(place)` is called in each cycle that shows that place in the code.
+    """
+    place = 0
+    while place < length:
+        advance, swap = chance(0.9), chance(0.1)
+        await cycle(
+            dut, start=0, advance=advance, swap=swap, swapped=random.getrandbits(len(dut.swapped))
+        )
+        check(place)
+        if swap:
+            other = dut.swapped.value
+            await cycle(dut, start=chance(0.5), swapped=dut.state.value)
+            assert dut.state.value == other
+        else:
+            place += advance

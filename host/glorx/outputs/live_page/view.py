@@ -39,7 +39,7 @@ def view(journal: RunJournal, recent: Recent, update: Update) -> Markup:
         [
             _verdict(journal, recent, update, len(locked)),
             section("Signals", signals),
-            section("Position", _position(journal, recent, locked)),
+            section("Position", _position(journal, recent, locked, colours)),
             section("Front end", *inputs),
             section("Health", health, [_events(journal, recent)]),
         ]
@@ -76,12 +76,14 @@ def _bars(tracks: list[TrackStatus], colours: Mapping[SignalKey, str]) -> Markup
     return figure(f"{tracks[0].band} C/N0", caption, plot.svg("C/N0"))
 
 
-def _position(journal: RunJournal, recent: Recent, locked: list[TrackStatus]) -> list[Markup]:
+def _position(
+    journal: RunJournal, recent: Recent, locked: list[TrackStatus], colours: Mapping[SignalKey, str]
+) -> list[Markup]:
     if not recent.fixes:
         return []
-    colours = {view.slot: NEUTRAL for fix in recent.fixes for view in fix.satellites}
-    colours |= {s.slot: _COLOURS[s.channel % len(_COLOURS)] for s in reversed(locked) if s.slot}
-    figures = PositionFigures(list(recent.fixes), colours, journal.fixes.leaps)
+    by_slot = {view.slot: NEUTRAL for fix in recent.fixes for view in fix.satellites}
+    by_slot |= {s.slot: colours[s.band, s.channel] for s in reversed(locked) if s.slot}
+    figures = PositionFigures(list(recent.fixes), by_slot, journal.fixes.leaps)
     return [figures.sky(), figures.scatter(), figures.protection()]
 
 
