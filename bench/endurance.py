@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from bench.process import glorx
+from bench.process import glorx, memory_mb
 from bench.rebuilt import table
 from glorx.devices.fast.core import FastCore
 from glorx.devices.recorded import RecordedDevice
@@ -29,9 +29,10 @@ def length(folder: Path) -> None:
     """`glorx run` on files of 36 s and 360 s. The longer takes 8.6 GB, and wraps the counter."""
     for seconds in (1, 36, 360):
         write_recording(Scenario(duration_s=seconds), folder / f"{seconds}")
-        cost = glorx("run", folder / f"{seconds}.sigmf-meta", "--out", folder / f"out{seconds}")
-        fixes = len(table(folder / f"out{seconds}/fixes.csv"))
-        print(f"{seconds} s of signal: {fixes} fixes, {cost}", flush=True)
+        run = "run", folder / f"{seconds}.sigmf-meta", "--out", folder / "out", "--force"
+        peak_mb, cost = memory_mb(*run), glorx(*run)
+        fixes = len(table(folder / "out/fixes.csv"))
+        print(f"{seconds} s of signal: {fixes} fixes, {cost}, {peak_mb:.0f} MB", flush=True)
         (folder / f"{seconds}.sigmf-data").unlink()
 
 

@@ -6,10 +6,10 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 from bench.peer import PeerRun
-from bench.process import glorx
+from bench.process import glorx, memory_mb
 from bench.rebuilt import Accuracy, Sky
 
-ROUNDS = 3
+ROUNDS = 5
 SHORT_S = 0.2
 HACKRF = "--rate", 10e6, "--eight-bit", 12, "--agc", 0.05, "--tone", 0, 99, 40, 1601.2137e6
 
@@ -29,10 +29,10 @@ def beside_peer(folder: Path) -> None:
     print("|---" * 6 + "|")
     print(row("glorx", our_s, sky.accuracy(out)))
     print(row("gnss-sdr", peer_s, rounds[0][1].accuracy()))
-    cost = rounds[0][0]
-    print(
-        f"\nRatio {peer_s / our_s:.1f}. glorx: {cost.cpu_s:.1f} s of CPU, {cost.memory_mb:.0f} MB"
-    )
+    each = ", ".join(f"{peer.wall_s / cost.wall_s:.1f}" for cost, peer in rounds)
+    print(f"\nRatio {peer_s / our_s:.1f}, and round by round {each}")
+    cpu_s = median(cost.cpu_s for cost, _ in rounds)
+    print(f"glorx: {cpu_s:.1f} s of CPU, {memory_mb(*ours):.0f} MB")
 
 
 def wall_s(*arguments: object) -> float:

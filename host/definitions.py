@@ -10,7 +10,7 @@ from glorx.receiver.acquisition import kasami
 from glorx.receiver.continuity import steps
 from glorx.receiver.tracking import carrier, code, lock, periods
 from glorx.recordings import narrow_band, spectrogram
-from glorx.signals import bands, codes
+from glorx.signals import bands, codes, fourier
 from glorx_sim.sky import synthesis
 
 NAMED_ALIKE = {
@@ -36,6 +36,7 @@ CONSTANTS = {
     "HEADER_SIZE": frames.HEADER.size,
     "CRC_SIZE": frames.CRC.size,
     "HAMMING_COLUMNS": hamming.COLUMNS,
+    "FFT_SIDE_STEP": fourier.SIDE_STEP,
     "FEWEST_POINTS": spectrogram.FEWEST_BINS,
     "MOST_POINTS": spectrogram.MOST_BINS,
     "NARROW_STEP": narrow_band.STEP,

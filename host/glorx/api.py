@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from glorx.devices.fast.core import FastCore
-from glorx.devices.recorded import RecordedDevice, config_for
+from glorx.devices.feed import config_for
+from glorx.devices.recorded import RecordedDevice
 from glorx.errors import InputError as InputError
 from glorx.files.skips import skip_lines
 from glorx.receiver.acquisition import recorded

@@ -9,6 +9,9 @@ import pytest
 
 from glorx.compiled import Kernel
 from glorx.compiled.build import HEADERS, BuildError, Libraries
+from glorx.compiled.record import Record
+from glorx.receiver.tracking.carrier import SYMBOL
+from glorx.receiver.tracking.lock import start_lock, watch_lock
 from glorx.recordings.spectrogram import FEWEST_BINS, MOST_BINS, Spectrogram, hann
 
 
@@ -77,3 +80,14 @@ def test_the_portable_kernels_give_the_same_files(glorx, tmp_path, monkeypatch):
         results.append([(tmp_path / name).read_bytes() for name in names])
         shutil.rmtree(tmp_path / "out")
     assert results[0] == results[1] and b",L1OC," in results[0][-1]
+
+
+def test_a_kernel_and_python_share_a_record():
+    lock, symbols = start_lock(0.05), np.zeros(1, SYMBOL)
+    symbols["periods"], symbols["snr"], symbols["edges"][0, 3] = 10, 1.0, 100
+    edges = lock["for_edges"]
+    watch_lock(lock, symbols, True)
+    assert type(lock["against_signal"]) is float and lock["against_signal"] > 0
+    assert edges.argmax() == 3
+    with pytest.raises(TypeError, match="watch_lock"):
+        watch_lock(Record(SYMBOL), symbols, True)

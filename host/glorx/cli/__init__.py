@@ -71,7 +71,8 @@ def main() -> None:
         cls=PlainGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )
     app.callback(invoke_without_command=True)(options)
-    for name in COMMANDS:
+    # typer takes some milliseconds over each command, so the one that is called stands alone.
+    for name in [name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS:
         command = getattr(import_module(f"glorx.cli.{name}"), name)
         app.command(name, cls=PlainCommand)(with_verbose(command))
     try:

@@ -15,8 +15,9 @@ from glorx.timescales import parse_time
 if TYPE_CHECKING:
     from glorx.devices.base import Core, Device
     from glorx.devices.live import LiveDevice
+    from glorx.devices.recorded import RecordedDevice
     from glorx.protocol.config import DeviceConfig
-    from glorx.recordings import Recording
+    from glorx.recordings import Baseband, Recording
     from glorx.timescales import GpsTime
 
 Opener = Callable[[], AbstractContextManager["Recording"]]
@@ -62,6 +63,14 @@ def core_class(name: DeviceName) -> Callable[[DeviceConfig], Core]:
     return FastCore
 
 
+def _recorded_device(name: DeviceName, basebands: list[Baseband]) -> RecordedDevice:
+    from glorx.devices.forked import ForkedDevice, can_fork
+    from glorx.devices.recorded import RecordedDevice
+
+    kind = ForkedDevice if name is DeviceName.FAST and can_fork(basebands) else RecordedDevice
+    return kind(basebands, core_class(name))
+
+
 @contextmanager
 def open_device(
     name: DeviceName,
@@ -70,8 +79,6 @@ def open_device(
     open_live: Callable[[], LiveDevice] | None = None,
 ) -> Iterator[OpenDevice]:
     """`open_live` opens the board, if `name` is a live device."""
-    from glorx.devices.recorded import RecordedDevice
-
     if open_live and not open_recording:
         with closing(open_live()) as board:
             now = parse_time("now", "the clock") if name is DeviceName.USB else None
@@ -84,7 +91,7 @@ def open_device(
     with open_recording() as recording:
         basebands = recording.basebands(bands)
         channels = {baseband.band: baseband.channels for baseband in basebands}
-        device = open_live() if open_live else RecordedDevice(basebands, core_class(name))
+        device = open_live() if open_live else _recorded_device(name, basebands)
         is_endless = recording.duration_s is None
         clock = parse_time("now", "the clock") if is_endless else None
         with closing(device):

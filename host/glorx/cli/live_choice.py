@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 
 from glorx.devices.bare import BareLink
+from glorx.devices.feed import config_for, read_inputs
 from glorx.devices.frontend.control import Override
 from glorx.devices.frontend.max2771 import device_config
 from glorx.devices.live import Link, LiveDevice
-from glorx.devices.recorded import config_for, read_inputs
 from glorx.devices.virtual.board import Antenna, LinkModel
 from glorx.devices.virtual.process import VirtualLink
 from glorx.errors import InputError

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glorx.compiled.build import AVX2, PORTABLE, BuildError, Libraries
+from glorx.compiled.record import Record
 from glorx.errors import InputError
 
 _BRIEF_SIZE = 4096
@@ -82,14 +83,20 @@ def _bind(library: ctypes.CDLL, name: str) -> Callable[..., Any]:
     layouts = (_SCALARS[each.kind] if each.form == b"s" else _ARRAY for each in parameters)
     pack = struct.Struct("=" + "".join(layouts)).pack
     checks = [None if each.form == b"s" else _check(name, each) for each in parameters]
+    widths = [each.width for each in parameters]
 
     def call(*arguments: Any) -> Any:
         words: list[Any] = []
         arrays = []  # Holds the converted ones until the call is over.
         function = brief
-        for value, check in zip(arguments, checks, strict=True):
+        for value, check, width in zip(arguments, checks, widths, strict=True):
             if check is None:
                 words.append(value)
+                continue
+            if type(value) is Record:
+                if value.array.itemsize != width:
+                    raise TypeError(f"{name} takes another kind of record")
+                words += value.argument
                 continue
             array = check(value)
             arrays.append(array)

@@ -79,7 +79,19 @@ std::complex<T> times(std::complex<T> a, std::complex<T> b) {
 // Nor is one that loads a whole complex number at once.
 inline Complex64 read(const Complex64* z) { return {z->real(), z->imag()}; }
 
-inline Complex turn_by(double cycles) { return std::polar(1.0, 2 * PI * cycles); }
+// Taylor's series about the nearest quarter turn, good to the last bit or two. The C library's sine
+// takes several times as long, and differs from one library to the next.
+inline Complex turn_by(double cycles) {
+    const double quarters = std::floor(4 * cycles + 0.5), x = (4 * cycles - quarters) * (PI / 2);
+    double cosine = 1, sine = 1;
+#pragma GCC unroll 8
+    for (int n = 16; n > 0; n -= 2) {
+        cosine = 1 - cosine * (square(x) * (1.0 / (n * (n - 1))));
+        sine = 1 - sine * (square(x) * (1.0 / (n * (n + 1))));
+    }
+    static constexpr Complex AXES[] = {{1, 0}, {0, 1}, {-1, 0}, {0, -1}};
+    return times({cosine, sine * x}, AXES[int64_t(quarters) & 3]);
+}
 
 // Sums `term(n)` in 16 lanes. That vectorises, and rounds alike on every processor.
 template <class T>

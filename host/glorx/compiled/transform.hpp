@@ -7,6 +7,7 @@
 #include <map>
 
 #include "kernel.hpp"
+#include "points.hpp"
 
 // For a power of two of points, from FEWEST_POINTS to MOST_POINTS. The result is not scaled. To
 // swap the real and imaginary parts on the way in and on the way out makes it a forward transform.
@@ -53,28 +54,7 @@ class Transform {
     }
 
   private:
-#ifdef __AVX2__
-    static constexpr int LANES = 8;
-#else
-    static constexpr int LANES = 4;
-#endif
-    using Floats = float __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
-    using Four = float __attribute__((vector_size(16), aligned(4), may_alias));
     static constexpr int PADDING = 32;  // Keeps the planes out of each other's cache lines.
-
-    struct Points {
-        Floats real, imag;
-
-        Points operator+(const Points& z) const { return {real + z.real, imag + z.imag}; }
-        Points operator-(const Points& z) const { return {real - z.real, imag - z.imag}; }
-        Points operator*(const Points& z) const {
-            return {real * z.real - imag * z.imag, real * z.imag + imag * z.real};
-        }
-        Points operator*(Complex64 z) const {
-            return {real * z.real() - imag * z.imag(), real * z.imag() + imag * z.real()};
-        }
-        Points times_i() const { return {-imag, real}; }
-    };
 
     struct Parts {
         float *real, *imag;
@@ -115,13 +95,13 @@ class Transform {
         constexpr int ROWS = rows_of(POINTS), WIDTH = POINTS / ROWS;
         const Parts x = given, y = turned, w = twiddles;
         transform_columns<ROWS, WIDTH>(x);
-        for (int64_t n = 0; n < POINTS; n += LANES) x.set(n, x.get(n) * w.get(n));
+        for (int64_t n = 0; n < POINTS; n += FLOAT_LANES) x.set(n, x.get(n) * w.get(n));
         transpose<ROWS, WIDTH>(x.real, y.real);
         transpose<ROWS, WIDTH>(x.imag, y.imag);
         transform_columns<WIDTH, ROWS>(y);
         for (int64_t row = 0; row < WIDTH; row++) {
             const Parts from = y + column_places[row] * ROWS, to = x + row * ROWS;
-            for (int64_t n = 0; n < ROWS; n += LANES) to.set(n, from.get(n));
+            for (int64_t n = 0; n < ROWS; n += FLOAT_LANES) to.set(n, from.get(n));
         }
     }
 
@@ -134,7 +114,7 @@ class Transform {
             const Complex64 once = roots[root], twice = roots[2 * root], thrice = roots[3 * root];
             for (int64_t row = k; row < ROWS; row += SPAN)
 #pragma GCC unroll 1
-                for (int64_t n = 0; n < WIDTH; n += LANES) {
+                for (int64_t n = 0; n < WIDTH; n += FLOAT_LANES) {
                     const Parts x = all + (row * WIDTH + n);
                     const Points a = x.get(0), b = x.get(STEP), c = x.get(2 * STEP),
                                  d = x.get(3 * STEP);
@@ -148,7 +128,7 @@ class Transform {
         }
         if constexpr (SPAN > 4) transform_columns<ROWS, WIDTH, SPAN / 4>(all);
         for (int64_t row = 0; SPAN == 2 && row < ROWS; row += 2)
-            for (int64_t n = 0; n < WIDTH; n += LANES) {
+            for (int64_t n = 0; n < WIDTH; n += FLOAT_LANES) {
                 const Parts x = all + (row * WIDTH + n);
                 const Points a = x.get(0), b = x.get(WIDTH);
                 x.set(0, a + b);
@@ -160,18 +140,21 @@ class Transform {
     template <int64_t ROWS, int64_t WIDTH>
     void transpose(const float* in, float* out) const {
         for (int64_t row = 0; row < ROWS; row += 4) {
-            const Four* from[4];
-            for (int n = 0; n < 4; n++) from[n] = (const Four*)(in + row_places[row + n] * WIDTH);
+            const FourFloats* from[4];
+            for (int n = 0; n < 4; n++)
+                from[n] = (const FourFloats*)(in + row_places[row + n] * WIDTH);
             for (int64_t block = 0; block < WIDTH / 4; block++) {
-                const Four a = from[0][block], b = from[1][block], c = from[2][block],
-                           d = from[3][block];
-                const Four low_ab{a[0], b[0], a[1], b[1]}, high_ab{a[2], b[2], a[3], b[3]};
-                const Four low_cd{c[0], d[0], c[1], d[1]}, high_cd{c[2], d[2], c[3], d[3]};
+                const FourFloats a = from[0][block], b = from[1][block], c = from[2][block],
+                                 d = from[3][block];
+                const FourFloats low_ab{a[0], b[0], a[1], b[1]}, high_ab{a[2], b[2], a[3], b[3]};
+                const FourFloats low_cd{c[0], d[0], c[1], d[1]}, high_cd{c[2], d[2], c[3], d[3]};
                 float* const to = out + 4 * block * ROWS + row;
-                *(Four*)to = Four{low_ab[0], low_ab[1], low_cd[0], low_cd[1]};
-                *(Four*)(to + ROWS) = Four{low_ab[2], low_ab[3], low_cd[2], low_cd[3]};
-                *(Four*)(to + 2 * ROWS) = Four{high_ab[0], high_ab[1], high_cd[0], high_cd[1]};
-                *(Four*)(to + 3 * ROWS) = Four{high_ab[2], high_ab[3], high_cd[2], high_cd[3]};
+                *(FourFloats*)to = FourFloats{low_ab[0], low_ab[1], low_cd[0], low_cd[1]};
+                *(FourFloats*)(to + ROWS) = FourFloats{low_ab[2], low_ab[3], low_cd[2], low_cd[3]};
+                *(FourFloats*)(to + 2 * ROWS) =
+                    FourFloats{high_ab[0], high_ab[1], high_cd[0], high_cd[1]};
+                *(FourFloats*)(to + 3 * ROWS) =
+                    FourFloats{high_ab[2], high_ab[3], high_cd[2], high_cd[3]};
             }
         }
     }

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from glorx.errors import DeviceError
@@ -75,13 +74,14 @@ class RecordReader:
 def _table(raw: NDArray[np.uint8], offsets: NDArray[np.int64], kind: type[Message]) -> NDArray:
     if not len(offsets):
         return np.empty(0, kind.dtype())
-    payloads = sliding_window_view(raw, kind.dtype().itemsize)[offsets + HEADER.size]
-    return payloads.view(kind.dtype())[:, 0]
+    size = kind.dtype().itemsize
+    at_every_byte: NDArray = np.ndarray(len(raw) - size + 1, f"V{size}", raw, strides=(1,))
+    return at_every_byte[offsets + HEADER.size].view(kind.dtype())
 
 
 def _message(data: bytes, offset: int) -> Message:
     _, kind, length, _ = HEADER.unpack_from(data, offset)
-    payload = data[offset + HEADER.size :][:length]
+    payload = data[offset + HEADER.size : offset + HEADER.size + length]
     if kind == Info.KIND and (length != Info.dtype().itemsize or not 1 <= payload[0] <= VERSION):
         raise DeviceError(
             f"the device speaks protocol version {payload[0] if payload else 0}, and this host "

@@ -202,6 +202,9 @@ class Searcher:
         request = self._request
         if not request or request.asked_s < math.inf:
             return []
+        if isinstance(request.sweep, FdmaSweep) and self._has_enough(request.rf, tracked):
+            carrier_hz = self._config.inputs[request.rf].band.carrier_hz()
+            request.sweep.narrow(self.doppler_hz(carrier_hz, tracked))
         request.asked_s = time_s
         sample = round((time_s + request.sweep.delay_s) * self._config.rate_hz) % 2**32
         return [Snapshot(request.rf, sample, self._length(request.sweep) // CHUNK_SAMPLES)]

@@ -98,6 +98,13 @@ class FdmaSweep:
                 self._looked[window.channel] = 0
             self._searches[window.channel] = search
 
+    def narrow(self, doppler_hz: tuple[float, float]) -> None:
+        """Leave out the Dopplers that no satellite can have, as signals found since then show."""
+        for search in self._searches.values():
+            low_hz, high_hz = search.window.doppler_hz
+            if low_hz < doppler_hz[1] and doppler_hz[0] < high_hz:
+                search.narrow(replace(search.window, doppler_hz=doppler_hz))
+
     def covers(self, window: Window) -> bool:
         """Whether it is searching all of that window's Dopplers."""
         search, (low_hz, high_hz) = self._searches.get(window.channel), window.doppler_hz

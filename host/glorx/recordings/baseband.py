@@ -93,21 +93,20 @@ class Baseband(ABC):
     def read(self, count: int) -> NDArray[np.uint8]:
         """The next samples, coded as `levels` says. Fewer at the end, and then none."""
         self.stream.release((self._next_block - 2) * self._block_inputs)
-        out = np.empty(count, np.uint8)
-        done = 0
-        while done < count:
+        parts = []
+        while count:
             if not len(self._unread):
-                wanted = min(-((done - count) // self._block_samples), _MOST_BLOCKS)
+                wanted = min(math.ceil(count / self._block_samples), _MOST_BLOCKS)
                 blocks, self._unread = self._coded_blocks(self._next_block, wanted)
                 if len(self._unread) < blocks * self._block_samples:
                     self._noticer.end_run()
                 if not len(self._unread):
                     break
                 self._next_block += blocks
-            part, self._unread = self._unread[: count - done], self._unread[count - done :]
-            out[done : done + len(part)] = part
-            done += len(part)
-        return out[:done]
+            part, self._unread = self._unread[:count], self._unread[count:]
+            parts.append(part)
+            count -= len(part)
+        return parts[0] if len(parts) == 1 else np.concatenate([self._unread[:0], *parts])
 
     def take_notices(self) -> list[Notice]:
         """What has come to light since the last call, up to at least the last sample read.

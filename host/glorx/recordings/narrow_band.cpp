@@ -1,6 +1,7 @@
 // Down to a low rate and up again, for narrow_band.py. Arrays of floats hold I and Q in turn.
 
 #include "kernel.hpp"
+#include "points.hpp"
 
 namespace narrow_band {
 
@@ -31,11 +32,10 @@ struct Mixer {
     Complex64 carrier(int64_t step) const { return carriers[step & (carriers.size() - 1)]; }
 };
 
-using Four = float __attribute__((vector_size(16), aligned(4), may_alias));
-
 float dot(const float* a, const float* b) {
-    Four sums = {};
-    for (int n = 0; n < Mixer::PARTS; n += 4) sums += *(const Four*)(a + n) * *(const Four*)(b + n);
+    FourFloats sums = {};
+    for (int n = 0; n < Mixer::PARTS; n += 4)
+        sums += *(const FourFloats*)(a + n) * *(const FourFloats*)(b + n);
     return (sums[0] + sums[2]) + (sums[1] + sums[3]);
 }
 

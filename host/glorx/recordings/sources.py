@@ -25,6 +25,8 @@ _PIPE_BYTES = 1 << 20
 class Source(Protocol):
     name: str
     size: int | None
+    is_seekable: bool
+    """Any part can be read at any time, so two processes can share it."""
 
     def read(self, offset: int, count: int) -> NDArray[np.uint8]:
         """Fewer bytes at the end. The array holds only until the next call."""
@@ -38,6 +40,8 @@ class Source(Protocol):
 
 class FileSource:
     """A stretch of a regular file."""
+
+    is_seekable = True
 
     def __init__(self, name: str, file: IO[bytes], start: int, size: int) -> None:
         self.name = name
@@ -73,6 +77,7 @@ class FileSource:
 class PipeSource:
     """Bytes that come once, in order. They are kept until released, for every band's reader."""
 
+    is_seekable = False
     _PIECE_BYTES = 1 << 20
     _BEGINNING_PIECES = 24
 

@@ -18,7 +18,7 @@ class SplicedSource:
         self._whole, self._cuts = whole, cuts
         self._starts = [0, *(start for start, _ in cuts)]
         self._skipped = [0, *accumulate(size for _, size in cuts)]
-        self.name = whole.name
+        self.name, self.is_seekable = whole.name, whole.is_seekable
         self.size = None if whole.size is None else whole.size - self._skipped[-1]
 
     def read(self, offset: int, count: int) -> NDArray[np.uint8]:

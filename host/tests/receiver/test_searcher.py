@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from glorx.devices.recorded import config_for
+from glorx.devices.feed import config_for
 from glorx.formats.state import SavedState
 from glorx.messages.store import NavigationStore
 from glorx.protocol.messages import CHUNK_SAMPLES

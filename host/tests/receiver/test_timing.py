@@ -10,8 +10,8 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from glorx.devices.feed import config_for, read_inputs
 from glorx.devices.live import LiveDevice
-from glorx.devices.recorded import config_for, read_inputs
 from glorx.devices.virtual.board import LinkModel, VirtualBoard
 from glorx.formats.nmea import nmea_sentences
 from glorx.formats.rinex.navigation_reader import read_navigation

@@ -32,6 +32,7 @@ class _SimulatedSource:
     """A byte a sample, made when it is read."""
 
     name = "simulated sky"
+    is_seekable = True
 
     def __init__(self, truth: Truth, band: Band) -> None:
         self._samples = truth.scenario.samples

@@ -114,7 +114,7 @@ class Continuity:
         for track in self._tracks.values():
             if track.locked:
                 snrs = self._snrs.setdefault(track, deque(maxlen=2))
-                snrs.append(max(float(track.loops.carrier["snr"]), 0.01))
+                snrs.append(max(track.loops.carrier["snr"], 0.01))
             else:
                 self._snrs.pop(track, None)
 

@@ -278,8 +278,10 @@ void try_edge(Loop& loop, Complex prompt, int place, Array<const double> overlay
     loop.prompts[place] = prompt;
     const int edge = (place + 1) % PERIODS_PER_SYMBOL;
     Complex total = 0;
-    for (int n = 0; n < PERIODS_PER_SYMBOL; n++)
-        total += overlay[n] * loop.prompts[(edge + n) % PERIODS_PER_SYMBOL];
+    for (int n = 0, at = edge; n < PERIODS_PER_SYMBOL; n++) {
+        total += overlay[n] * loop.prompts[at];
+        if (++at == PERIODS_PER_SYMBOL) at = 0;
+    }
     loop.edges[edge] = power_of(total);
 }
 

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glorx.compiled import Kernel
+from glorx.compiled.record import Record
 from glorx.protocol.messages import TAPS
 from glorx.receiver.tracking.periods import PERIODS_PER_SYMBOL
 from glorx.receiver.tracking.pull_in import Estimate
@@ -86,10 +87,9 @@ SYMBOL = np.dtype(
 _track_carrier = Kernel(__name__, "track_carrier")
 
 
-def start_loop(estimate: Estimate, time_s: float) -> NDArray[np.void]:
+def start_loop(estimate: Estimate, time_s: float) -> Record:
     """A loop that takes up the estimate at `time_s`."""
-    loops, span_s = np.zeros(1, LOOP), estimate.span_s
-    loop = loops[0]
+    loop, span_s = Record(LOOP), estimate.span_s
     state = np.array([estimate.phase_cycles, estimate.doppler_hz, estimate.rate_hz_s])
     loop["time_s"] = time_s
     loop["state"] = loop["states"][:] = (*advance(state, time_s - estimate.time_s), state[2])
@@ -101,10 +101,10 @@ def start_loop(estimate: Estimate, time_s: float) -> NDArray[np.void]:
     loop["noise"], loop["snr"], loop["quick_snr"] = estimate.noise, estimate.snr, estimate.snr
     loop["mean_log_snr"] = math.log(max(estimate.snr, LEAST_SNR))
     loop["noise_age_s"] = loop["snr_age_s"] = span_s / 4
-    return loops
+    return loop
 
 
-def shift_loop(loop: np.void, time_s: float, change: NDArray[np.float64]) -> None:
+def shift_loop(loop: Record, time_s: float, change: NDArray[np.float64]) -> None:
     """Change Doppler and rate by so much at `time_s`, where the phase stays what it was."""
     shift = np.array([0.0, *change])
     shift[:2] = advance(shift, loop["time_s"] - time_s)
@@ -112,7 +112,7 @@ def shift_loop(loop: np.void, time_s: float, change: NDArray[np.float64]) -> Non
     loop["states"] += shift
 
 
-def set_loop(loop: np.void, time_s: float, doppler: NDArray[np.float64], sigma_hz: float) -> None:
+def set_loop(loop: Record, time_s: float, doppler: NDArray[np.float64], sigma_hz: float) -> None:
     """Go on from `time_s` with this Doppler and rate, and forget what the loop knew of them."""
     own = advance(loop["state"], time_s - loop["time_s"])[1], loop["state"][2]
     shift_loop(loop, time_s, doppler - own)
@@ -125,12 +125,12 @@ def set_loop(loop: np.void, time_s: float, doppler: NDArray[np.float64], sigma_h
         covariance[:] = np.diag([phase_variance, sigma_hz**2, min(rate_hz_s, 2.0) ** 2])
 
 
-def variances(loop: np.void) -> NDArray[np.float64]:
+def variances(loop: Record) -> NDArray[np.float64]:
     """Of the mixture's phase, Doppler and rate."""
     return loop["weights"] @ loop["covariances"].diagonal(axis1=1, axis2=2)
 
 
-def noise_bandwidth_hz(loop: np.void) -> float:
+def noise_bandwidth_hz(loop: Record) -> float:
     """That of the third-order loop that has the mixture's gain."""
     density = CODE_PERIOD_S / (8 * np.pi**2 * max(loop["snr"], LEAST_SNR))
     return float(variances(loop)[0] / (2.4 * density))
@@ -138,11 +138,12 @@ def noise_bandwidth_hz(loop: np.void) -> float:
 
 def advance(state: NDArray[np.float64], span_s: float) -> tuple[float, float]:
     """Phase and Doppler, that much later."""
-    return state[0] + (state[1] + state[2] * span_s / 2) * span_s, state[1] + state[2] * span_s
+    cycles, doppler_hz, rate_hz_s = state.tolist()
+    return cycles + (doppler_hz + rate_hz_s * span_s / 2) * span_s, doppler_hz + rate_hz_s * span_s
 
 
 def track_carrier(
-    loops: NDArray,
+    loop: Record,
     periods: NDArray,
     overlay: NDArray,
     data_overlay: NDArray,
@@ -155,6 +156,7 @@ def track_carrier(
     without one. `boundary` is a symbol that begins a string, or -1. `predicted` is a ring of the
     signs that symbols should arrive with, 0 where unknown.
     """
-    span = periods[-1]["index"] - periods[0]["index"] if len(periods) else 0
+    indexes = periods["index"]
+    span = int(indexes[-1] - indexes[0]) if len(indexes) else 0
     rows = np.empty(min(span // PERIODS_PER_SYMBOL + 1, len(periods)), SYMBOL)
-    return rows[: _track_carrier(loops, periods, overlay, data_overlay, boundary, predicted, rows)]
+    return rows[: _track_carrier(loop, periods, overlay, data_overlay, boundary, predicted, rows)]

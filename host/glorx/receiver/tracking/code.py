@@ -10,9 +10,9 @@ errors are then added to it, so that the range stays this signal's own measureme
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from glorx.compiled import Kernel
+from glorx.compiled.record import Record
 from glorx.signals.bands import CODE_PERIOD_S, SPEED_OF_LIGHT_MPS
 
 CODE = np.dtype(
@@ -36,21 +36,21 @@ CODE = np.dtype(
 track_code = Kernel(__name__, "track_code")
 
 
-def start_code(chip_m: float) -> NDArray[np.void]:
+def start_code(chip_m: float) -> Record:
     """A filter that will take its first bias from where the hardware's replica stands."""
-    codes = np.zeros(1, CODE)
-    codes["time_s"], codes["covariance"] = np.nan, ((chip_m / 6) ** 2, 0, chip_m**2)
-    return codes
+    code = Record(CODE)
+    code["time_s"], code["covariance"] = np.nan, ((chip_m / 6) ** 2, 0, chip_m**2)
+    return code
 
 
-def move_code(code: np.void, by_m: float, doubt_m: float) -> None:
+def move_code(code: Record, by_m: float, doubt_m: float) -> None:
     """For a carrier phase that starts again from another origin, or a range put in doubt."""
     code["bias_m"] += by_m
     code["state"][0] += by_m
     code["covariance"][0] += doubt_m**2
 
 
-def code_epoch(code: np.void, time_s: float, carrier_m: float) -> float:
+def code_epoch(code: Record, time_s: float, carrier_m: float) -> float:
     """Code periods received by `time_s`, when the satellite has come `carrier_m` nearer."""
     bias_m = code["bias_m"] + code["drift_mps"] * (time_s - code["time_s"])
-    return float(time_s + (carrier_m + bias_m) / SPEED_OF_LIGHT_MPS) / CODE_PERIOD_S
+    return (time_s + (carrier_m + bias_m) / SPEED_OF_LIGHT_MPS) / CODE_PERIOD_S

@@ -5,9 +5,9 @@ lock is seen again.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from glorx.compiled import Kernel
+from glorx.compiled.record import Record
 from glorx.receiver.tracking.periods import PERIODS_PER_SYMBOL
 
 USUAL_SNR, WEAKEST_SNR = 0.07, 0.0175
@@ -40,12 +40,12 @@ LOCK = np.dtype(
 watch_lock = Kernel(__name__, "watch_lock")
 
 
-def start_lock(snr: float) -> NDArray[np.void]:
+def start_lock(snr: float) -> Record:
     """For a signal that pull-in found at this SNR."""
-    locks = np.zeros(1, LOCK)
-    locks["weakest_snr"], locks["side_power"] = min(max(snr, WEAKEST_SNR), USUAL_SNR), 1
-    return locks
+    lock = Record(LOCK)
+    lock["weakest_snr"], lock["side_power"] = min(max(snr, WEAKEST_SNR), USUAL_SNR), 1
+    return lock
 
 
-def take_as_faded(lock: np.void) -> None:
+def take_as_faded(lock: Record) -> None:
     lock["against_signal"], lock["for_weakest"], lock["weakest_snr"] = 0.0, 0.0, WEAKEST_SNR

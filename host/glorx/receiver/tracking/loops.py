@@ -8,6 +8,7 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from glorx.compiled.record import Record
 from glorx.messages.symbols import STRING_SYMBOLS
 from glorx.receiver.tracking.boundary import BoundaryFinder
 from glorx.receiver.tracking.carrier import (
@@ -144,7 +145,7 @@ class Loops:
         self._chip_m = SPEED_OF_LIGHT_MPS * band.peak_s
         self._recent: deque[NDArray[np.void]] = deque(maxlen=_WINDOWS[-1][0] // 100 + 1)
         self._latest_periods, self._earlier_symbols = self.periods, self.symbols
-        self._loop: NDArray[np.void] | None = None
+        self._loop: Record | None = None
         self._code, self._lock = start_code(self._chip_m), start_lock(0.0)
         self._marks = BoundaryFinder()
         self._has_phase = self._is_promising = False
@@ -158,7 +159,7 @@ class Loops:
     @property
     def doppler_hz(self) -> float:
         if self._loop is not None:
-            return float(self._loop["state"][0, 1])
+            return float(self._loop["state"][1])
         return 0.0 if self.last_period is None else float(self.last_period["nco_hz"])
 
     @property
@@ -167,53 +168,53 @@ class Loops:
         return math.sqrt(variances(self.carrier)[1])
 
     @property
-    def carrier(self) -> np.void:
+    def carrier(self) -> Record:
         """The PLL's state, with the fields of `carrier.LOOP`. Only after a lock."""
         assert self._loop is not None
-        return self._loop[0]
+        return self._loop
 
     @property
     def code_miss(self) -> tuple[float, float]:
         """How far the latest update found the code from its prediction, in metres and sigmas."""
-        return float(self._code[0]["miss_m"]), float(self._code[0]["miss_sigmas"])
+        return self._code["miss_m"], self._code["miss_sigmas"]
 
     @property
     def edge_moved(self) -> bool:
         """The symbols no longer begin where they did at pull-in."""
         is_watched = self._finds_edge and self.state is State.LOCKED
-        return is_watched and self._lock["for_edges"].max() > EDGE_MOVED
+        return is_watched and max(self._lock["for_edges"].tolist()) > EDGE_MOVED
 
     @property
     def holds_a_tone(self) -> bool:
-        return bool(self._lock["against_code"][0] > NO_CODE)
+        return self._lock["against_code"] > NO_CODE
 
     @property
     def bandwidth_hz(self) -> float:
         """The PLL's, at this moment."""
-        return 0.0 if self._loop is None else noise_bandwidth_hz(self._loop[0])
+        return 0.0 if self._loop is None else noise_bandwidth_hz(self._loop)
 
     @property
     def code_drift_mps(self) -> float:
         """How much faster the code closes than the carrier. Near 0 from a sound front end."""
-        return float(self._code[0]["drift_mps"])
+        return self._code["drift_mps"]
 
     @property
     def lateness_s(self) -> float:
         """Of the hardware's replica behind the signal."""
         locked = self.state is State.LOCKED
-        return float(self._code[0]["lateness_m"]) / SPEED_OF_LIGHT_MPS if locked else 0.0
+        return self._code["lateness_m"] / SPEED_OF_LIGHT_MPS if locked else 0.0
 
     @property
     def phase_locked(self) -> bool:
         """Noise often casts some doubt on a weak phase. A carried one is given the benefit."""
         if self.state is not State.LOCKED or not self._has_phase:
             return False
-        return bool(self.carrier["is_carried"] or self._lock["against_phase"][0] < DOUBTFUL)
+        return self.carrier["is_carried"] or self._lock["against_phase"] < DOUBTFUL
 
     @property
     def leads(self) -> bool:
         """It needs no aid, and its phase can aid others."""
-        return self.phase_locked and bool(self.carrier["snr"] > _LEADING_SNR)
+        return self.phase_locked and self.carrier["snr"] > _LEADING_SNR
 
     def leading_phase(self, time_s: float) -> Phase | None:
         """At an instant near the end of the latest update."""
@@ -251,7 +252,7 @@ class Loops:
         A PLL with phase lock takes only what strong signals have shown, and is then *carried*. One
         without starts again from the filter's Doppler, or stays open and just follows it.
         """
-        loop, lock, time_s = self.carrier, self._lock[0], aid.time_s - self.tuning.origin_s
+        loop, lock, time_s = self.carrier, self._lock, aid.time_s - self.tuning.origin_s
         if self.state is State.LOST:
             if aid.sigma_hz < _COASTING_HZ:
                 self._coast(time_s, aid.doppler[0])
@@ -277,7 +278,7 @@ class Loops:
     @property
     def _is_sure(self) -> bool:
         """That the signal is there."""
-        lock = self._lock[0]
+        lock = self._lock
         is_seen = max(lock["against_signal"], lock["against_code"]) < DOUBTFUL
         is_on_main = not self.guard or self.guard.is_on_main
         return self.state is State.LOCKED and is_seen and is_on_main
@@ -292,7 +293,7 @@ class Loops:
         if self._loop is None or self.last_period is None:
             return False
         first = self.tuning.periods(dumps[:1], samples[:1], None)[0]
-        epoch = self._epoch(self._loop[0], first["end_s"])
+        epoch = self._loop_epoch(self._loop, float(first["end_s"]))
         if math.isnan(epoch) or abs(epoch - round(epoch)) * CODE_PERIOD_S > _SAME_SIGNAL_S:
             return False
         if (round(epoch) - 1 - first["index"]) % self.tuning.band.signal.period_ms:
@@ -314,15 +315,15 @@ class Loops:
     @property
     def for_a_fade(self) -> float:
         """While the signal is in doubt, the log odds that it has only become very weak."""
-        return float(self._lock["for_weakest"][0]) if self.state is State.LOCKED else 0.0
+        return self._lock["for_weakest"] if self.state is State.LOCKED else 0.0
 
     def take_as_faded(self) -> None:
         if self.for_a_fade:
-            take_as_faded(self._lock[0])
+            take_as_faded(self._lock)
 
     def doubt_code(self) -> None:
         """The code may have stepped while the carrier held, so let the DLL find it again."""
-        move_code(self._code[0], 0.0, _DOUBT_CHIPS * self._chip_m)
+        move_code(self._code, 0.0, _DOUBT_CHIPS * self._chip_m)
 
     def lose(self, time_s: float) -> None:
         if self.state is State.LOCKED:
@@ -350,7 +351,7 @@ class Loops:
         if self.guard:
             self.guard.update(periods, self.doppler_hz)
         if self._loop is not None:
-            self._cn0_dbhz = 10 * math.log10(max(self._loop["snr"][0] / CODE_PERIOD_S, 1.0))
+            self._cn0_dbhz = 10 * math.log10(max(self._loop["snr"] / CODE_PERIOD_S, 1.0))
 
     def read(self, time_s: float, second: int = 0) -> Reading | None:
         """At an instant within the last two updates, if the signal was surely there.
@@ -361,24 +362,29 @@ class Loops:
             return None
         time_s += second - self.tuning.origin_s
         symbols = self.symbols
-        if len(self._earlier_symbols) and (not len(symbols) or time_s < symbols[0]["time_s"]):
+        if len(self._earlier_symbols) and (not len(symbols) or time_s < symbols["time_s"][0]):
             symbols = self._earlier_symbols
         if not len(symbols):
             return None
-        nearest = symbols[np.abs(symbols["time_s"] - time_s).argmin()]
-        if abs(time_s - nearest["time_s"]) > _READING_REACH_S:
+        spans_s = [time_s - symbol_s for symbol_s in symbols["time_s"].tolist()]
+        span_s = min(spans_s, key=abs)
+        if abs(span_s) > _READING_REACH_S:
             return None
-        phase, doppler_hz = map(float, advance(nearest["state"], time_s - nearest["time_s"]))
-        sigma_m = float(self._code[0]["sigma_m"])
-        epoch = self._epoch(nearest, time_s)
+        state = symbols["state"][spans_s.index(span_s)]
+        phase, doppler_hz = advance(state, span_s)
+        sigma_m = self._code["sigma_m"]
+        epoch = self._epoch(state, span_s, time_s)
         if not self.phase_locked:
             return Reading(epoch, math.hypot(sigma_m, _UNAIDED_SIGMA_M), doppler_hz, None)
         return Reading(epoch, sigma_m, doppler_hz, phase)
 
-    def _epoch(self, carrier: np.void, time_s: float) -> float:
-        state = carrier["state"]
-        phase = state[0] + state[1] * (time_s - carrier["time_s"])
-        return code_epoch(self._code[0], time_s, phase * self.wavelength_m)
+    def _epoch(self, state: NDArray[np.float64], span_s: float, time_s: float) -> float:
+        """At `time_s`, by the carrier's state of `span_s` earlier."""
+        cycles, doppler_hz, _ = state.tolist()
+        return code_epoch(self._code, time_s, (cycles + doppler_hz * span_s) * self.wavelength_m)
+
+    def _loop_epoch(self, loop: Record, time_s: float) -> float:
+        return self._epoch(loop["state"], time_s - loop["time_s"], time_s)
 
     def _after_gap(self, periods: NDArray[np.void], last: int, time_s: float) -> NDArray[np.void]:
         self.slips += 1
@@ -391,7 +397,7 @@ class Loops:
 
     def _track(self, periods: NDArray[np.void], time_s: float) -> None:
         assert self._loop is not None
-        if self.leads:
+        if self._loop["is_carried"] and self.leads:
             self._loop["is_carried"] = False
         boundary = self.boundary if self.boundary >= 0 else self._marks.boundary
         self.symbols = track_carrier(
@@ -405,7 +411,7 @@ class Loops:
         )
         self.slips += watch_lock(self._lock, self.symbols, not self.is_pilot)
         self._judge_phase()
-        lock, snrs = self._lock[0], self.symbols["snr"]
+        lock, snrs = self._lock, self.symbols["snr"]
         if lock["against_signal"] > SIGNAL_LOST:
             self.lose(time_s)
         # Pull-in must not take a signal that has since faded for one that is still there.
@@ -414,7 +420,7 @@ class Loops:
             self._recent.clear()
 
     def _judge_phase(self) -> None:
-        loop, against = self.carrier, self._lock[0]["against_phase"]
+        loop, against = self.carrier, self._lock["against_phase"]
         if loop["is_open"] or against > PHASE_LOST or variances(loop)[0] > _MOST_JITTER_CYCLES**2:
             self._has_phase = False
         elif against < _PROVED:
@@ -449,11 +455,11 @@ class Loops:
             self._recent.append(window)
             self.last_period = window[-1]
         else:
-            start_s = max(start_s, float(old[0]["time_s"]))
+            start_s = max(start_s, old["time_s"])
         self._loop, self._lock = start_loop(estimate, start_s), start_lock(estimate.snr)
         self._has_phase = estimate.has_phase
         if old is not None:
-            self._carry_code_over(old[0], self._loop[0])
+            self._carry_code_over(old, self._loop)
         self.slips += 1
         self._earlier_symbols = self.symbols[:0]
         if self.state is State.LOCKED:
@@ -462,15 +468,15 @@ class Loops:
         self.state, self.since_s = State.LOCKED, time_s
         self._track(window[window["time_s"] >= start_s], time_s)
 
-    def _carry_code_over(self, old: np.void, new: np.void) -> None:
+    def _carry_code_over(self, old: Record, new: Record) -> None:
         """The new carrier phase has another origin, and the range is less sure for the break."""
         time_s = new["time_s"]
-        jump = self._epoch(old, time_s) - self._epoch(new, time_s)
+        jump = self._loop_epoch(old, time_s) - self._loop_epoch(new, time_s)
         jump_m = jump * CODE_PERIOD_S * SPEED_OF_LIGHT_MPS
         break_s = time_s - old["time_s"] + 1.0
         change_mps = abs(new["state"][1] - old["state"][1]) * self.wavelength_m
         doubt_m = change_mps * break_s + _COAST_DOUBT_MPS2 * break_s**2 / 2
-        move_code(self._code[0], jump_m, min(doubt_m, self._chip_m / 2))
+        move_code(self._code, jump_m, min(doubt_m, self._chip_m / 2))
 
 
 def _overlays(band: Band) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
