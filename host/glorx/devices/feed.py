@@ -13,8 +13,9 @@ from glorx.protocol.frames import Framer
 from glorx.recordings import Baseband
 
 SNAPSHOT_SAMPLES = 2**19
-_PIECE_SAMPLES, _PIECES_AHEAD = 2**20, 12
-"""A second's worth, so that the reader has work while the host searches or solves."""
+_PIECE_SAMPLES = 2**20
+_FEWEST_AHEAD, _MOST_AHEAD = 3, 20
+"""Pieces. The second is more than the signal from one fix to the next."""
 
 
 @dataclass(frozen=True)
@@ -71,10 +72,17 @@ class FileFeed:
         parts[-1], self._rest = np.hsplit(parts[-1], [parts[-1].shape[1] + missing])
         return Piece(np.concatenate(parts, axis=1), notices)
 
+    def read_further(self) -> bool:
+        """Begin one more piece, if there is room. Call it while a core has nothing to do."""
+        has_room = len(self._ahead) < _MOST_AHEAD
+        if has_room:
+            self._ahead.append(self._reader.submit(read_piece, self._basebands, _PIECE_SAMPLES))
+        return has_room
+
     def close(self) -> None:
         self._reader.shutdown(cancel_futures=True)
 
     def _next_piece(self) -> Piece:
-        while len(self._ahead) < _PIECES_AHEAD:
-            self._ahead.append(self._reader.submit(read_piece, self._basebands, _PIECE_SAMPLES))
+        while len(self._ahead) < _FEWEST_AHEAD:
+            self.read_further()
         return self._ahead.popleft().result()

@@ -20,6 +20,9 @@ from glorx.errors import DeviceError
 from glorx.protocol.config import DeviceConfig
 from glorx.recordings import Baseband
 
+_IDLE_S = 0.001
+"""About what a piece takes to read. A longer wait means that the host searches or solves."""
+
 
 def can_fork(basebands: Sequence[Baseband]) -> bool:
     """A fork keeps no other thread, and macOS's libraries do not survive one."""
@@ -67,6 +70,8 @@ class ForkedDevice(RecordedDevice):
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         with suppress(EOFError, OSError):
             while True:
+                while not pipe.poll(_IDLE_S) and self._file.read_further():
+                    pass
                 batch = pipe.recv()
                 try:
                     answer: object = self._run(*batch)

@@ -5,7 +5,7 @@
 namespace bulk {
 
 struct CrcTables {
-    uint32_t after_zeros[4][256] = {};  // what a byte adds, with so many zeros after it
+    uint32_t after_zeros[8][256] = {};  // what a byte adds, with so many zeros after it
 
     constexpr CrcTables() {
         for (uint32_t byte = 0; byte < 256; byte++) {
@@ -23,12 +23,13 @@ uint32_t word_at(const uint8_t* at) {
     return at[0] | at[1] << 8 | at[2] << 16 | uint32_t(at[3]) << 24;
 }
 
-// zlib's CRC-32, four bytes at a time.
+// zlib's CRC-32, eight bytes at a time.
 uint32_t crc_of(const uint8_t* at, const uint8_t* end) {
     uint32_t crc = 0xFFFFFFFF;
-    for (; end - at >= 4; at += 4) {
-        const uint32_t mixed = std::exchange(crc, 0) ^ word_at(at);
-        for (int n = 0; n < 4; n++) crc ^= CRC_TABLES.after_zeros[3 - n][uint8_t(mixed >> 8 * n)];
+    for (; end - at >= 8; at += 8) {
+        const uint64_t mixed =
+            std::exchange(crc, 0) ^ word_at(at) ^ uint64_t(word_at(at + 4)) << 32;
+        for (int n = 0; n < 8; n++) crc ^= CRC_TABLES.after_zeros[7 - n][uint8_t(mixed >> 8 * n)];
     }
     for (; at < end; at++) crc = CRC_TABLES.after_zeros[0][uint8_t(crc ^ *at)] ^ crc >> 8;
     return ~crc;

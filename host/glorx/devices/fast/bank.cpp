@@ -1,7 +1,8 @@
 // The sample-rate arithmetic of the fast device, bit for bit that of the golden model.
 //
-// Samples are split into one plane for each lane of a block, so that one vector holds the same lane
-// of many blocks. Loops run on to the end of their last vector, and buffers have room for that.
+// Samples are split into planes by their place in a block, two neighbours at a time. So one vector
+// holds the same two of many blocks. Loops run on to the end of their last vector, and buffers have
+// room for that.
 
 #include "kernel.hpp"
 #include "vectors.hpp"
@@ -34,16 +35,19 @@ struct Words {
 };
 constexpr Words WORDS;
 
-// Byte pairs of 64 less twice the cosine, and the same of the sine. All are positive.
-Bytes carrier_at(Shorts angle) {
-    const Bytes turned = high_bytes_twice(angle) + Bytes(splat(-64 * 256));
-    const Bytes middle = (turned & int8_t(-PHASE_STEP)) | int8_t(PHASE_STEP / 2);
-    return size_within(middle, 64 - 2 * CARRIER_PEAK, 64 + 2 * CARRIER_PEAK);
+// The middles of the carrier table's steps, in 256ths of a cycle, as byte pairs.
+Bytes steps_at(Shorts first_angle, Shorts second_angle) {
+    const Bytes angles = high_bytes(first_angle, second_angle);
+    return (angles & int8_t(-PHASE_STEP)) | int8_t(PHASE_STEP / 2);
 }
 
-// Byte pairs, from the signs and magnitudes in bits 1:0 of two vectors.
-Bytes levels_of(Shorts first, Shorts second) {
-    const Shorts codes = (first & 3) | second << 8;
+// 64 less twice the cosine, which is always positive.
+Bytes cosine_at(Bytes step) {
+    return size_within(step, 64 - 2 * CARRIER_PEAK, 64 + 2 * CARRIER_PEAK);
+}
+
+// From the sign and the magnitude in bits 1:0 of each byte.
+Bytes levels_of(Shorts codes) {
     const Bytes negative = Bytes(codes & 0x202) > 0;
     return (Bytes((codes & 0x101) << 1 | 0x101) ^ negative) - negative;
 }
@@ -56,33 +60,36 @@ class Piece {
     explicit Piece(int64_t decimation)
         : decimation(decimation),
           most_blocks(PIECE_SAMPLES / decimation),
+          twos((decimation + 1) / 2),
           room(most_blocks + 2 * LANES),
-          memory(new int16_t[(2 * decimation + 7) * room]),
-          real(plane(decimation + 1)),
+          memory(new int16_t[(2 * twos + 7) * room]),
+          real(plane(twos + 1)),
           imaginary(real + room),
           main_line(reinterpret_cast<int8_t*>(imaginary + room)),
           side_line(main_line + 2 * room),
-          lane_pair(imaginary + 3 * room) {}
+          gathered(imaginary + 3 * room) {}
 
     Piece(const Piece&) = delete;
     ~Piece() { delete[] memory; }
 
-    // A lane's plane gets the byte pairs (I, Q), and then (Q, -I). The last plane gets 64 times the
-    // sums of those over the block, which is what `carrier_at` leaves out.
+    // A plane gets the I of its two samples as byte pairs, and then their Q. The last plane gets 64
+    // times the block's sums of Q + I and of Q - I, which is what `cosine_at` leaves out.
     void unpack(const uint8_t* samples, int64_t blocks) {
-        int16_t* const sums = plane(decimation);
+        int16_t* const sums = plane(twos);
         std::fill(sums, sums + 2 * room, 0);
-        for (int64_t lane = 0; lane < decimation; lane++) {
-            if (lane % 2 == 0) gather(samples + lane, blocks, lane + 1 < decimation);
+        for (int64_t two = 0; two < twos; two++) {
+            const bool is_whole = 2 * two + 1 < decimation;
+            const Bytes present = Bytes(splat(is_whole ? 0xFFFF : 0xFF));
+            int16_t* const out = plane(two);
+            gather(samples + 2 * two, blocks, is_whole);
             for (int64_t at = 0; at < blocks; at += LANES) {
-                const Shorts codes = load(lane_pair + at) >> int(lane % 2 * 8);
-                const Bytes parts[] = {levels_of(codes, codes >> 2),
-                                       levels_of(codes >> 2, codes ^ 2)};
-                for (int part = 0; part < 2; part++) {
-                    int16_t* const sum = sums + part * room + at;
-                    store(plane(lane) + part * room + at, parts[part]);
-                    store(sum, load(sum) + multiply_pairs(Bytes(splat(0x4040)), parts[part]));
-                }
+                const Shorts codes = load(gathered + at);
+                const Bytes i = levels_of(codes) & present, q = levels_of(codes >> 2) & present;
+                store(out + at, i);
+                store(out + room + at, q);
+                const Bytes scale = Bytes(splat(0x4040));
+                store(sums + at, load(sums + at) + multiply_pairs(scale, q + i));
+                store(sums + room + at, load(sums + room + at) + multiply_pairs(scale, q - i));
             }
         }
     }
@@ -90,8 +97,10 @@ class Piece {
     // Leaves the sums of `count` blocks in `real` and `imaginary`, with zeros after them.
     void channelize(int64_t first, int64_t count, int64_t phase, int64_t step) {
         const int64_t block_step = step * decimation, vector_step = LANES * block_step;
-        const int64_t row = room, lanes = decimation;
-        int16_t *const out_i = real, *const out_q = imaginary, *const planes = memory + first;
+        const int64_t row = room;
+        int16_t *const out_i = real, *const out_q = imaginary;
+        const int16_t *const planes = memory + first, *const sums = plane(twos) + first;
+        const Shorts sample_step = splat(step >> 16);
         // The 32-bit phases of one vector of blocks, as high halves and low ones less 2^15.
         Shorts high, low;
         for (int m = 0; m < LANES; m++) {
@@ -101,11 +110,13 @@ class Piece {
         for (int64_t at = 0; at < count; at += LANES) {
             Shorts i = {}, q = {}, angle = high;
             const int16_t* source = planes + at;
-            for (int64_t lane = 0; lane < lanes; lane++, source += 2 * row) {
-                const Bytes carrier = carrier_at(angle);
-                i += multiply_pairs(carrier, Bytes(load(source)));
-                q += multiply_pairs(carrier, Bytes(load(source + row)));
-                angle += splat(step >> 16);
+            for (; source < sums + at; source += 2 * row) {
+                const Bytes steps = steps_at(angle, angle + sample_step);
+                const Bytes cosine = cosine_at(steps), sine = cosine_at(steps - 64);
+                const Bytes in_i = Bytes(load(source)), in_q = Bytes(load(source + row));
+                i += multiply_pairs(cosine, in_i) + multiply_pairs(sine, in_q);
+                q += multiply_pairs(cosine, in_q) - multiply_pairs(sine, in_i);
+                angle += 2 * sample_step;
             }
             store(out_i + at, (load(source) - i) >> 1);
             store(out_q + at, (load(source + row) - q) >> 1);
@@ -142,17 +153,17 @@ class Piece {
     }
 
   private:
-    const int64_t room;
+    const int64_t twos, room;
     int16_t *const memory, *const real, *const imaginary;
     int8_t *const main_line, *const side_line;  // The replicas in half blocks, after their history.
-    int16_t* const lane_pair;
+    int16_t* const gathered;
 
-    int16_t* plane(int64_t lane) const { return memory + 2 * lane * room; }
+    int16_t* plane(int64_t n) const { return memory + 2 * n * room; }
 
-    void gather(const uint8_t* samples, int64_t blocks, bool two_lanes) {
-        int16_t* const out = lane_pair;
+    void gather(const uint8_t* samples, int64_t blocks, bool is_whole) {
+        int16_t* const out = gathered;
         const int64_t stride = decimation;
-        if (two_lanes)
+        if (is_whole)
 #pragma GCC unroll 8
             for (int64_t m = 0; m < blocks; m++) std::memcpy(out + m, samples + m * stride, 2);
         else

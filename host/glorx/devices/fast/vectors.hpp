@@ -1,7 +1,7 @@
 // Vectors of 8, 16 and 32-bit integers. Arithmetic wraps, and a comparison gives -1 or 0.
 //
 // They are the compiler's own, so they serve any little-endian processor. With AVX2 they are twice
-// as wide, and four operations take one instruction each.
+// as wide, and four operations take only an instruction or two.
 #pragma once
 
 #include "kernel.hpp"
@@ -43,10 +43,9 @@ inline int32_t total(Sums sums) {
 
 #ifdef __AVX2__
 
-inline Bytes high_bytes_twice(Shorts value) {
-    const __m256i odd = _mm256_set_epi64x(0x0F0F0D0D0B0B0909, 0x0707050503030101,
-                                          0x0F0F0D0D0B0B0909, 0x0707050503030101);
-    return Bytes(_mm256_shuffle_epi8(__m256i(value), odd));
+inline Bytes high_bytes(Shorts first, Shorts second) {
+    const __m256i low = _mm256_srli_epi16(__m256i(first), 8);
+    return Bytes(_mm256_blendv_epi8(low, __m256i(second), __m256i(splat(-256))));
 }
 
 inline Bytes size_within(Bytes value, int8_t least, int8_t most) {
@@ -64,7 +63,10 @@ inline Sums multiply_pairs(Shorts a, Shorts b) {
 
 #else
 
-inline Bytes high_bytes_twice(Shorts value) { return Bytes((value >> 8 & 255) | (value & -256)); }
+// As byte pairs.
+inline Bytes high_bytes(Shorts first, Shorts second) {
+    return Bytes((first >> 8 & 255) | (second & -256));
+}
 
 // The absolute value, brought within two bounds.
 inline Bytes size_within(Bytes value, int8_t least, int8_t most) {

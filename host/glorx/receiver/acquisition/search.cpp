@@ -1,6 +1,7 @@
 // What a search does to every cell, before and after its FFTs. See search.py and deep.py.
 
 #include "kernel.hpp"
+#include "points.hpp"
 #include "transform.hpp"
 
 namespace search {
@@ -63,6 +64,19 @@ void add_fdma_rows(Array<const Complex64> combs, int64_t first, Array<const Comp
 }
 KERNEL(add_fdma_rows)
 
+// The weighted sum of neighbouring rows. A stretch of it stays in registers meanwhile.
+void weigh_rows(const float* rows, int64_t cells, const float* weights, int64_t taps, float* out) {
+    constexpr int VECTORS = 8;
+    for (int64_t cell = 0; cell < cells; cell += VECTORS * FLOAT_LANES) {
+        Floats sums[VECTORS] = {};
+        for (int64_t tap = 0; tap < taps; tap++) {
+            const Floats* const values = (const Floats*)(rows + tap * cells + cell);
+            for (int n = 0; n < VECTORS; n++) sums[n] += weights[tap] * values[n];
+        }
+        for (int n = 0; n < VECTORS; n++) ((Floats*)(out + cell))[n] = sums[n];
+    }
+}
+
 // For each Doppler: the weighted power's mean, variance, and rise in the best allowed cell.
 // `out` has a row for each of the three, and a column for each row of power and each template.
 void survey_dopplers(Array<const float> power, Array<const float> templates,
@@ -71,12 +85,8 @@ void survey_dopplers(Array<const float> power, Array<const float> templates,
     std::vector<float> memory(cells);
     float* __restrict const line = memory.data();
     for (int64_t doppler = 0; doppler < out.columns(); doppler++) {
-        std::fill_n(line, cells, 0);
-        for (int64_t tap = 0; tap < taps; tap++) {
-            const float weight = templates.row(doppler % templates.rows)[tap];
-            const float* const values = power.row(doppler / templates.rows + tap);
-            for (int64_t cell = 0; cell < cells; cell++) line[cell] += weight * values[cell];
-        }
+        weigh_rows(power.row(doppler / templates.rows), cells,
+                   templates.row(doppler % templates.rows), taps, line);
         const float mean =
             Lanes<float>(cells, [=](int64_t cell) { return line[cell]; }).total() / cells;
         const Lanes<float> squares(cells, [=](int64_t cell) { return square(line[cell] - mean); });

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from glorx.compiled import Kernel
 from glorx.errors import InputError
 from glorx.receiver.acquisition.detection import Detection
+from glorx.recordings.noise_floor import row_medians
 from glorx.signals.bands import CODE_PERIOD_S, Band
 from glorx.signals.codes import levels, ranging_code
 from glorx.signals.fourier import fft, ifft_in_place
@@ -145,7 +146,7 @@ class Search:
         rows, cells = np.arange(low - 1, high + 2), self._matched.shape[1]
         comb = round(1 / CODE_PERIOD_S / spectrum.bin_hz)
         lines = np.arange(cells + len(rows) // comb) - cells // 2
-        self._bins = (rows[0] + np.arange(comb)[:, None] + comb * lines) % len(spectrum.bins)
+        self._bins = rows[0] + np.arange(comb)[:, None] + comb * lines
         self._first_row = 0
         self._origin_s, self._length_s = spectrum.start_s, spectrum.length_s
         self.dopplers_hz = rows * spectrum.bin_hz - offset_hz
@@ -159,7 +160,7 @@ class Search:
         drift = self.dopplers_hz / self.band.carrier_hz(self.channel)
         periods = (elapsed_s + drift * (elapsed_s + spectrum.length_s / 2)) / CODE_PERIOD_S
         shifts = np.rint(-periods % 1 * self.power.shape[1] * _SUBCELLS).astype(np.int64)
-        combs = spectrum.bins.take(self._bins)
+        combs = spectrum.bins.take(self._bins, mode="wrap")
         if self.band.is_fdma:
             _add_fdma_rows(combs, self._first_row, self._matched, shifts, self.power)
         else:
@@ -216,7 +217,7 @@ class Search:
         """Level a peak and its flanks, so that the next look shows what else there is."""
         cells = self.power.shape[1]
         cell = round((found.epoch_s - self._origin_s) / CODE_PERIOD_S * cells)
-        self.power[:, (cell + np.arange(-3, 4)) % cells] = np.median(self.power, axis=1)[:, None]
+        self.power[:, (cell + np.arange(-3, 4)) % cells] = row_medians(self.power)[:, None]
 
     def _efficiency(self) -> float:
         """A sign change somewhere in a segment costs two thirds of its power on average."""
