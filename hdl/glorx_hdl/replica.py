@@ -99,13 +99,11 @@ class Replica(wiring.Component):
         for code, delays in DELAYS.items():
             if self.band.is_multiplexed:
                 before = level(generator.current, of_pilot=code == "main")
-                following, means = level(generator.following, code == "main"), halves_of_levels
+                following = level(generator.following, of_pilot=code == "main")
+                means = halves_of_levels
             else:
-                before, following, means = (
-                    generator.current[code],
-                    generator.following[code],
-                    halves,
-                )
+                before, following = generator.current[code], generator.following[code]
+                means = halves
             after = Mux(has_edge, following, before)
             newest = means(m, delayed(m, before, wait), delayed(m, after, wait), place)
             line = [*state[code], *newest]

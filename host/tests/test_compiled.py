@@ -66,16 +66,8 @@ def test_the_portable_kernels_give_the_same_files(glorx, tmp_path, monkeypatch):
     for variant in ("portable", "best"):
         monkeypatch.setenv("GLORX_KERNELS", variant)
         bands = "--band", "L1", "--band", "L1OC"
-        assert (
-            glorx(
-                "simulate", "--out", tmp_path / "sky", "--seconds", 3, "--force", *bands
-            ).returncode
-            == 0
-        )
-        assert (
-            glorx("run", tmp_path / "sky.sigmf-meta", "--out", tmp_path / "out", *bands).returncode
-            == 0
-        )
+        glorx("simulate", "--out", tmp_path / "sky", "--seconds", 3, "--force", *bands)
+        glorx("run", tmp_path / "sky.sigmf-meta", "--out", tmp_path / "out", *bands)
         names = "sky.sigmf-data", "out/receiver.dumps", "out/tracking.csv"
         results.append([(tmp_path / name).read_bytes() for name in names])
         shutil.rmtree(tmp_path / "out")

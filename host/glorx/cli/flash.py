@@ -42,8 +42,7 @@ def flash(
     if wanted and wanted != found:
         raise InputError(f"{bitstream}: this was built for {found.name}, not {wanted.name}.")
     programmers = (("--board", loader_board),) if loader_board else found.family.programmers
-    permanent |= (
-        found.family.fpga is Fpga.ICE40
-    )  # As it is made, that board starts only from flash.
+    # As it is made, the iCEBreaker starts only from flash.
+    permanent |= found.family.fpga is Fpga.ICE40
     load(bitstream, programmers, permanent)
     print(f"Loaded {bitstream} into the {'flash' if permanent else 'FPGA'} of {found.name}.")

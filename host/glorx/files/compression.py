@@ -192,7 +192,6 @@ def expand_hatanaka(path: Path, compact_lines: Iterable[str]) -> Generator[bytes
             raise cut
         if process.returncode:
             complaints.seek(0)
-            cause = " ".join(complaints.readline(160).decode("ascii", "replace").split()).rstrip(
-                "."
-            )
+            complaint = complaints.readline(160).decode("ascii", "replace")
+            cause = " ".join(complaint.split()).rstrip(".")
             raise CutOffError(path, f"the Hatanaka data are cut off or damaged ({cause})", True)

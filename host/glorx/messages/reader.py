@@ -54,7 +54,7 @@ class StringReader:
         if self.assembler.add(start, reception):
             self._believe(start, reception.string)
             return reception.string
-        elif self.assembler.clock is not clock:  # It has started again.
+        if self.assembler.clock is not clock:  # It has started again.
             self._forget()
         return None
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from glorx.protocol.config import InputConfig
 from glorx.receiver.acquisition import boc
-from glorx.receiver.acquisition.detection import Detection
+from glorx.receiver.acquisition.detection import OPEN_SKY, STRONG_DBHZ, Detection
 from glorx.receiver.acquisition.search import Segment
 
 _SLICE_CELLS = 8e7
@@ -18,7 +18,6 @@ _FDMA_FIRST_S = 3.0
 """Where there is an FDMA input, it has this long to show that no blind search is needed."""
 _REACH_S = 2.0
 """Over this time, a Doppler that is 40 Hz off moves the code by a tenth of a quarter chip."""
-_STRONG_DBHZ, _OPEN_SKY = 38.0, 4
 
 
 class BocSweep:
@@ -44,9 +43,9 @@ class BocSweep:
         self._segments: deque[Segment] = deque()
         self._full = len(self._known) >= self._rf.correlators
         self._rows_hz: list[float] = []
-        needless = len(fdma) >= _OPEN_SKY or (self._beside_fdma and time_s < _FDMA_FIRST_S)
+        needless = len(fdma) >= OPEN_SKY or (self._beside_fdma and time_s < _FDMA_FIRST_S)
         if doppler_hz and not needless:
-            weak = all(signal.cn0_dbhz < _STRONG_DBHZ for signal in self._known)
+            weak = all(signal.cn0_dbhz < STRONG_DBHZ for signal in self._known)
             later_ms = boc.DEEP_MS[band] if weak else boc.USUAL_MS
             self._survey_ms = later_ms if self._searched else boc.QUICK_MS
             self._rows_hz, self._searched = boc.rows_hz(band, doppler_hz, self._survey_ms), True

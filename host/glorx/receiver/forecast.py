@@ -78,7 +78,7 @@ class Forecast:
     def windows(
         self, band: Band, seen: Sequence[Detection], time_s: float, doubt_clock: bool = False
     ) -> list[Window]:
-        """One for each satellite in view. None if the signals that were `seen` belie the forecast.
+        """One for each satellite in view, unless the signals that were `seen` belie the forecast.
 
         One signal gives the oscillator's offset, and with a fix also its phase.
         """

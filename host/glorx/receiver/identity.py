@@ -12,7 +12,7 @@ from glorx.receiver.tracking.periods import PERIODS_PER_SYMBOL
 from glorx.signals.bands import CODE_PERIOD_S, SPEED_OF_LIGHT_MPS
 from glorx.signals.names import satellite_name
 from glorx.solution import Fix
-from glorx.solution.geometry import lines_of_sight, range_rates_mps
+from glorx.solution.geometry import LOWEST_SINE, lines_of_sight, range_rates_mps
 from glorx.timescales import GpsTime
 
 _SAME_SATELLITE_PERIODS = 0.01
@@ -21,8 +21,6 @@ _SAME_SATELLITE_MPS = 3.0
 """Room for young loops. Four pairs of satellites in a million are this alike and within 3 km."""
 _FORETOLD_PERIODS, _FORETOLD_MPS = 0.002, 15.0
 """600 m and 80 Hz: room for a poor fix and a weak track. One false lock in 100,000 is so near."""
-_LOWEST_SINE = math.sin(math.radians(-8))
-"""An aircraft's horizon."""
 
 log = logging.getLogger(__name__)
 
@@ -102,7 +100,7 @@ class Namer:
         travel_s = float(range_m) / (SPEED_OF_LIGHT_MPS + rate_mps)
         sent = fix.time + (state.clock_s - travel_s)
         periods = math.remainder(sent.fraction / CODE_PERIOD_S - reading.epoch, PERIODS_PER_SYMBOL)
-        if abs(periods) > _FORETOLD_PERIODS or direction @ fix.site.to_enu[2] < _LOWEST_SINE:
+        if abs(periods) > _FORETOLD_PERIODS or direction @ fix.site.to_enu[2] < LOWEST_SINE:
             return None
         if fix.velocity_mps is not None and fix.clock_rate is not None:
             rate_mps += SPEED_OF_LIGHT_MPS * fix.clock_rate - float(direction @ fix.velocity_mps)

@@ -7,7 +7,7 @@ import numpy as np
 
 from glorx.protocol.config import InputConfig
 from glorx.receiver.acquisition.chips import REACH_S
-from glorx.receiver.acquisition.detection import Detection
+from glorx.receiver.acquisition.detection import OPEN_SKY, STRONG_DBHZ, Detection
 from glorx.receiver.acquisition.fdma import QUICK_S
 from glorx.receiver.acquisition.l3 import (
     DEEP_PERIODS,
@@ -23,7 +23,6 @@ _SLICE_WORK = 48
 """Doppler rows times periods. That is about half a second."""
 _HANDOVER_EVERY_S = 10.0
 """Most satellites are silent on L3."""
-_STRONG_DBHZ, _OPEN_SKY = 38.0, 4
 _DELAYS_S = (0.020, 0.023, 0.027)
 """Short snapshots tell pilot from data only if they fall on different parts of the overlays."""
 
@@ -53,8 +52,8 @@ class L3Sweep:
             if time_s >= self._due_s.get(channel, 0.0) and not self._is_on_l3(signal)
         ]
         self._due_s |= {signal.channel: time_s + _HANDOVER_EVERY_S for signal in self._handed}
-        weak = all(signal.cn0_dbhz < _STRONG_DBHZ for signal in tracked)
-        deep = self._searched and weak and len(tracked) < _OPEN_SKY
+        weak = all(signal.cn0_dbhz < STRONG_DBHZ for signal in tracked)
+        deep = self._searched and weak and len(tracked) < OPEN_SKY
         self._periods = DEEP_PERIODS if deep else USUAL_PERIODS
         self._slices_hz = _slices_hz(*doppler_hz, self._periods) if doppler_hz else []
         self._searched |= doppler_hz is not None
@@ -64,7 +63,7 @@ class L3Sweep:
     @property
     def done(self) -> bool:
         """A blind search adds nothing where hand-over is seen to work, under an open sky."""
-        needless = len(self._fdma) >= _OPEN_SKY and any(map(self._is_on_l3, self._fdma.values()))
+        needless = len(self._fdma) >= OPEN_SKY and any(map(self._is_on_l3, self._fdma.values()))
         return self._full or not (self._handed or (self._slices_hz and not needless))
 
     def take(self, snapshot: Segment, busy: Collection[int]) -> list[Detection]:

@@ -64,9 +64,8 @@ class PulseDetector:
         starts = np.arange(-_OPENING_SEGMENTS, len(noise) + 1)
         eroded = noise.take(starts + np.arange(_OPENING_SEGMENTS)[:, None], mode="clip").min(axis=0)
         # One segment wider on each side, for a step of gain that falls within a segment.
-        opened = eroded[np.arange(len(noise)) + np.arange(_OPENING_SEGMENTS + 2)[:, None]].max(
-            axis=0
-        )
+        near = np.arange(len(noise)) + np.arange(_OPENING_SEGMENTS + 2)[:, None]
+        opened = eroded[near].max(axis=0)
         return opened.repeat(self._segment_chunks)
 
 

@@ -156,9 +156,8 @@ class Cleaner:
         _remove_dc(window, blanked)
         if not len(loud):
             return None
-        noise = (
-            mean_powers(window, self._bins).sum() * self._bins / max(np.count_nonzero(~blanked), 1)
-        )
+        energy = mean_powers(window, self._bins).sum() * self._bins
+        noise = energy / max(np.count_nonzero(~blanked), 1)
         if not noise:
             return None
         level_db = 10 * math.log10(power(loud).mean() / noise)

@@ -24,6 +24,8 @@ PZ90 = 6_378_136.0, 1 / 298.25784
 
 UNKNOWNS = 4
 """Of a fix: three coordinates and the clock."""
+LOWEST_SINE = math.sin(math.radians(-8))
+"""Of the elevation of a satellite that can be heard: an aircraft's horizon."""
 
 _TURN_PER_M = EARTH_RATE_RADPS / SPEED_OF_LIGHT_MPS
 """How far the Earth turns while light goes a metre."""

@@ -129,10 +129,11 @@ def test_events_flags_and_satellites_that_cannot_be_told(tmp_path):
     assert [s.antenna_delta_enu_m for _, s in file.stations] == [(0, 0, 0), (0.1, 0.2, 1.5)]
 
 
-def test_cdma_signals_that_are_not_used_are_named(tmp_path):
-    types = labelled("R    3 C1C L1C C4A", "SYS / # / OBS TYPES")
-    (skip,) = small_file(tmp_path, [epoch_line(0), RECORD], types).skipped
-    assert "CDMA signals C4A" in skip.cause and not skip.damaged
+def test_l1oc_and_l2oc_are_read_and_not_reported_as_skipped(tmp_path):
+    types = labelled("R    2 C4B C6B", "SYS / # / OBS TYPES")
+    file = small_file(tmp_path, [epoch_line(0), RECORD], types)
+    assert [o.band for o in file.epochs[0].observations] == [Band.L1OC, Band.L2OC]
+    assert not file.skipped
 
 
 @pytest.fixture(scope="module", params=[DELF, PDEL, KMS3, AMEL_NAV, KMS3_NAV])

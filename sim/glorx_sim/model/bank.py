@@ -107,9 +107,8 @@ class Bank:
         sums, correlator.sums = correlator.sums, np.zeros(TAPS, complex)
         edge = (epoch_edge >> (EDGE_BITS - 16)) % 2**16
         if self.config.band.is_multiplexed:
-            part = (
-                correlator.chip // self.config.dump_steps - 1
-            ) % self.config.band.signal.period_ms
+            next_part = correlator.chip // self.config.dump_steps
+            part = (next_part - 1) % self.config.band.signal.period_ms
             edge += part - edge % 2**PART_BITS
         return Dump(
             correlator=number,

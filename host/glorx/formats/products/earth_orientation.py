@@ -83,9 +83,8 @@ def read_finals(path: Path) -> OrientationFile:
                     row = matched(_FINALS_VALUES, values, "the pole and UT1 in their columns")
                     final = row[6] is not None
                     x, y, ut1 = map(number, row.group(6, 7, 8) if final else row.group(2, 3, 5))
-                    _append(
-                        rows, Orientation(time, x, y, ut1, not final and "P" in row.group(1, 4))
-                    )
+                    is_predicted = not final and "P" in row.group(1, 4)
+                    _append(rows, Orientation(time, x, y, ut1, is_predicted))
         lines.require(rows, "any values")
     return OrientationFile(path, rows, skipped=lines.skipped)
 

@@ -79,10 +79,8 @@ def read_sinex_tro(path: Path) -> ZenithDelays:
             elif block == "TROP/SOLUTION":
                 with lines.forgiving("a row"):
                     name, epoch, *values = fields(line, 2 + max(1, len(names)), "the solution")
-                    time_s, total_m = (
-                        to_seconds(sinex_time(epoch, scale)),
-                        _total_m(names, units, values),
-                    )
+                    time_s = to_seconds(sinex_time(epoch, scale))
+                    total_m = _total_m(names, units, values)
                     stations.setdefault(name, {})[time_s] = total_m
         lines.require(stations, "any zenith delay")
     tables = {name: np.array(sorted(rows.items())) for name, rows in stations.items()}

@@ -52,9 +52,8 @@ class NavigationWriter:
     def ephemeris(self, e: Ephemeris) -> str:
         """Empty for one that this file cannot hold."""
         if self._is_labelled:
-            return f"> EPH R{e.slot:02} {MESSAGE_NAMES[e.message]}\n" + navigation_record(
-                e, self._leaps
-            )
+            label = f"> EPH R{e.slot:02} {MESSAGE_NAMES[e.message]}\n"
+            return label + navigation_record(e, self._leaps)
         if e.message is not self._messages[0]:
             return ""
         return navigation_record(cdma_records.in_fdma_form(e) if e.cdma else e, self._leaps)

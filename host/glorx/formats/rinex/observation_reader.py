@@ -129,8 +129,6 @@ class _Body:
             if end < len(group):
                 self._amend_header(first + end, group[end:])
         note_other_records(self._lines, self._others)
-        if cdma := [name for name in self._header.types if re.fullmatch("C[46][A-Z]", name)]:
-            self._lines.pass_over(f"the CDMA signals {' '.join(cdma)}, which are not used", 1)
 
     def _amend_header(self, first: int, group: list[str]) -> None:
         """By an event, or by the next of several joined files. Damage here refuses the file."""

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from glorx.signals.bands import Band
 
+STRONG_DBHZ, OPEN_SKY = 38.0, 4
+"""So many signals of this level show an open sky, which needs no deep or blind search."""
+
 
 @dataclass(frozen=True)
 class Detection:

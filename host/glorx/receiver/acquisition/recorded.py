@@ -5,7 +5,7 @@ import logging
 from glorx.errors import InputError
 from glorx.receiver.acquisition import boc, l3
 from glorx.receiver.acquisition.chips import REACH_S
-from glorx.receiver.acquisition.detection import Detection
+from glorx.receiver.acquisition.detection import OPEN_SKY, STRONG_DBHZ, Detection
 from glorx.receiver.acquisition.fdma import DEEP_S, QUICK_S, middle_first, search_fdma, source_of
 from glorx.receiver.acquisition.search import DOPPLER_RANGE_HZ, WIDEST_DOPPLER_HZ, around
 from glorx.recordings import Baseband, Recording
@@ -13,7 +13,6 @@ from glorx.signals.bands import CODE_PERIOD_S
 
 USUAL_S = 0.06
 """Enough for 33 dB-Hz, which is all that an open sky needs."""
-_STRONG_DBHZ, _OPEN_SKY = 38.0, 4
 _SHORTEST_L3_S, _SHORTEST_BOC_S = 0.01, 0.004
 _OFF_MIDDLE_HZ = 8e3
 """Twice the middle of the Dopplers seen. Beyond this, some may lie outside the usual range."""
@@ -41,8 +40,8 @@ def acquire(
             doppler_hz = around(seen_hz)
             log.debug("the clock is off: searching from %.0f to %.0f Hz", *doppler_hz)
             found = _search(baseband, seconds or USUAL_S, doppler_hz)
-    strong = sum(detection.cn0_dbhz >= _STRONG_DBHZ for detection in found)
-    if seconds or strong >= (_OPEN_SKY if baseband.band.is_fdma else 1):
+    strong = sum(detection.cn0_dbhz >= STRONG_DBHZ for detection in found)
+    if seconds or strong >= (OPEN_SKY if baseband.band.is_fdma else 1):
         return found
     log.debug("only %d strong signals: searching deeper", strong)
     return _search(baseband, DEEP_S, doppler_hz)
@@ -108,14 +107,14 @@ def _acquire_boc(
     host = Recording([baseband.stream]).baseband(band.rf)
     fdma = acquire(host, seconds, doppler_range_hz)
     found = search.hand_over(fdma)
-    if len(fdma) < _OPEN_SKY:
+    if len(fdma) < OPEN_SKY:
         reach_hz = doppler_range_hz or DOPPLER_RANGE_HZ
         doppler_hz = -reach_hz, reach_hz
         if fdma and not doppler_range_hz:
             doppler_hz = around([signal.doppler_hz for signal in fdma])
         usual_ms = min(boc.USUAL_MS, int(len(samples) / rate_hz * 1e3))
         found += search.blind(boc.rows_hz(band, doppler_hz, usual_ms), usual_ms)
-        is_weak = all(detection.cn0_dbhz < _STRONG_DBHZ for detection in found)
+        is_weak = all(detection.cn0_dbhz < STRONG_DBHZ for detection in found)
         if len(samples) >= round(boc.EXAMINED_S * rate_hz) and (seconds or is_weak):
             deep_ms = boc.DEEP_MS[band]
             found += search.blind(boc.rows_hz(band, doppler_hz, deep_ms), deep_ms)

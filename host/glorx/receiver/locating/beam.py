@@ -35,7 +35,7 @@ from glorx.receiver.locating.orbit_table import ANY_CHANNEL, Indexes, OrbitTable
 from glorx.receiver.locating.sighting import Sighting
 from glorx.signals.bands import SPEED_OF_LIGHT_MPS
 from glorx.solution.coarse_time import COARSE_UNKNOWNS
-from glorx.solution.geometry import Array
+from glorx.solution.geometry import LOWEST_SINE, Array
 
 CLOCK_SIGMAS = {DRIFT: 1e5, BIAS: 1e8}
 """Priors so wide that they say nothing: 300 ppm, and a third of a second."""
@@ -50,8 +50,6 @@ _RANGE_BEND_MPS2 = 0.15
 _FALSE, _NO_ORBIT, _UNLISTED = 0.01, 0.3, 0.05
 """Priors that a sighting fits no satellite: on a channel whose two satellites have orbits, on
 another channel, and where the orbits have no channels. The first also serves for a false range."""
-_LOWEST_SINE = math.sin(math.radians(-8))
-"""An aircraft's horizon."""
 _GATE_SIGMAS = 4.5
 _WHOLE_PERIODS = np.arange(-4, 5)
 _WIDTH = 200
@@ -144,7 +142,7 @@ class Beam:
         times_s, which = np.unique(cells.state[:, TIME], return_inverse=True)
         channels = np.array([self._table.channels(time_s) for time_s in times_s])[:, None]
         own, unlisted = channels == self._channels[:, None], channels == ANY_CHANNEL
-        in_view = sines[:, None] > _LOWEST_SINE - 2 * sigmas[EAST] / RADIUS_M
+        in_view = sines[:, None] > LOWEST_SINE - 2 * sigmas[EAST] / RADIUS_M
         options = (own | unlisted)[which] & in_view
         misses = np.where(own.sum(axis=2).max(axis=0) >= 2, _FALSE, _NO_ORBIT)
         misses = np.minimum(misses, _UNLISTED if self._table.lacks_channels else 1)
@@ -165,9 +163,8 @@ class Beam:
             spread = np.einsum("nij,nj->ni", covariance, design)
             variance = (spread * design).sum(axis=1) + bend_m[source] ** 2
             variance += self._range_sigmas[index] ** 2
-            nearest_m = (
-                self._ranges_m[index] - expected_m + period_m / 2
-            ) % period_m - period_m / 2
+            miss_m = self._ranges_m[index] - expected_m
+            nearest_m = (miss_m + period_m / 2) % period_m - period_m / 2
             misses_m = nearest_m[:, None] + period_m * _WHOLE_PERIODS
             is_named = named.rows[source, index] != NO_ROW
             is_first = np.isfinite(ranges_m).sum(axis=1) == 0
@@ -209,16 +206,15 @@ class Beam:
         spans = np.repeat([_RATE_SPAN_MPS, self._period_m], len(self._order))
         gains = np.log(np.where(weights, weights * spans / math.sqrt(math.tau), 1)).sum(axis=1)
         # The first rate and the first range only tell the clock, and gain nothing.
-        gains -= math.log(_RATE_SPAN_MPS / sigmas[DRIFT] / math.sqrt(math.tau))
-        gains -= is_ranged.any(axis=1) * math.log(
-            self._period_m / sigmas[BIAS] / math.sqrt(math.tau)
-        )
+        first_rate = math.log(_RATE_SPAN_MPS / sigmas[DRIFT] / math.sqrt(math.tau))
+        first_range = math.log(self._period_m / sigmas[BIAS] / math.sqrt(math.tau))
+        gains -= first_rate + is_ranged.any(axis=1) * first_range
         narrowing = np.linalg.slogdet(covariance)[1] / 2 - np.log(sigmas).sum()
         odds = guesses.log_prior + gains + narrowing - chi_square / 2
         # A hypothesis that is still on the move has not been rated.
         unsure_m = np.sqrt(np.abs(covariance[:, EAST, EAST] + covariance[:, NORTH, NORTH]))
         is_settled = np.hypot(step[:, EAST], step[:, NORTH]) < 3 * unsure_m + 1e3
-        is_sunk = (is_ranged & (seen.sines < _LOWEST_SINE)).any(axis=1)
+        is_sunk = (is_ranged & (seen.sines < LOWEST_SINE)).any(axis=1)
         is_sunk |= guesses.state[:, HEIGHT] < -2e3
         return guesses, np.where(is_settled & ~is_sunk, odds, -np.inf), covariance
 

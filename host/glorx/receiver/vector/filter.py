@@ -102,9 +102,8 @@ class NavigationFilter:
         """Start a signal as a free one, or start it again."""
         offset, design = self._offsets[signal], self._design[signal]
         design[:], self._known[signal], self.tied[signal] = 0, 0, False
-        design[0, [_CLOCK, _WHITE, _BANDS[band], offset]] = design[
-            1, [_CLOCK_DRIFT, offset + 1]
-        ] = 1
+        design[0, [_CLOCK, _WHITE, _BANDS[band], offset]] = 1
+        design[1, [_CLOCK_DRIFT, offset + 1]] = 1
         self._states[:, offset : offset + 2], self._mean_innovations[signal] = 0, 0
         self._reopen([offset], _SATELLITE_MPS)
         self._reopen([offset + 1], _DRIFT_MPS2)

@@ -59,9 +59,8 @@ def set_rate(device: SoapyDevice, settings: RadioSettings) -> float:
         rate_hz = min((hz for hz in offered_hz if hz >= rate_hz), default=max(offered_hz))
     device.call("setSampleRate", *CHANNEL, rate_hz)
     rate_hz = device.number("getSampleRate", *CHANNEL)
-    if widths_hz := [
-        each.nearest(rate_hz) for each in device.ranges("getBandwidthRange", *CHANNEL)
-    ]:
+    widths_hz = [each.nearest(rate_hz) for each in device.ranges("getBandwidthRange", *CHANNEL)]
+    if widths_hz:
         device.call("setBandwidth", *CHANNEL, min(widths_hz, key=lambda hz: abs(hz - rate_hz)))
     return rate_hz
 
