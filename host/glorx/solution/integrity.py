@@ -53,7 +53,7 @@ class FaultExcluder:
     """RAIM by the chi-square test of the residuals, then a search of the subsets that pass it."""
 
     def __init__(self) -> None:
-        self._tolerance = LEAST_TOLERANCE
+        self.tolerance = LEAST_TOLERANCE
         self._variance = 0.0
         self._epochs = 0
         self._quarantine = Quarantine()
@@ -70,7 +70,7 @@ class FaultExcluder:
         held = self._quarantine.held(time, ranges) & set(slots)
         result = self._screen(adjust, time, slots, held)
         if held and isinstance(result, Adjustment):
-            admitted = self._quarantine.review(time, ranges, result, self._tolerance) & held
+            admitted = self._quarantine.review(time, ranges, result, self.tolerance) & held
             if admitted:
                 return self._screen(adjust, time, slots, held - admitted)
         elif held and result is Obstacle.BELOW_MASK:
@@ -86,7 +86,7 @@ class FaultExcluder:
         slopes_m = site.to_enu @ adjustment.gain[:3] * adjustment.sigmas_m / np.sqrt(shares)
         steepest_m = np.hypot(*slopes_m[:2]).max(), np.abs(slopes_m[2]).max()
         noise_m = math.hypot(*sigma_enu_m[:2]), sigma_enu_m[2]
-        limit = math.sqrt(chi_square_limit(adjustment.redundancy, self._tolerance))
+        limit = math.sqrt(chi_square_limit(adjustment.redundancy, self.tolerance))
         return limit * np.array(steepest_m) + _MISSED_SIGMAS * np.array(noise_m)
 
     def _screen(
@@ -115,7 +115,7 @@ class FaultExcluder:
         self, without: Callable[[Collection[int]], Adjustment | Obstacle], slots: Sequence[int]
     ) -> dict[frozenset[int], Adjustment]:
         """The smallest sets of slots that explain the fault, each with the fix without them."""
-        lead = _CLEAR_LEAD * (self._tolerance / LEAST_TOLERANCE) ** 2
+        lead = _CLEAR_LEAD * (self.tolerance / LEAST_TOLERANCE) ** 2
         for faults in range(1, min(MAX_FAULTS, len(slots) - UNKNOWNS - 1) + 1):
             trials = map(frozenset, combinations(slots, faults))
             passed = {
@@ -139,7 +139,7 @@ class FaultExcluder:
         if adjustment.redundancy == 0:  # Satellites below the mask can still show a gross fault.
             tame = np.abs(adjustment.residuals_m).max() < _WILD_M
             return LOWEST_M < radius_m < HIGHEST_UNCHECKED_M and bool(tame)
-        limit = chi_square_limit(adjustment.redundancy, self._tolerance)
+        limit = chi_square_limit(adjustment.redundancy, self.tolerance)
         return LOWEST_M < radius_m < HIGHEST_M and adjustment.chi_square < limit
 
     def _follow_noise(self, whole: Adjustment) -> None:
@@ -152,7 +152,7 @@ class FaultExcluder:
         if variance < 4 * MOST_TOLERANCE**2:
             self._epochs = min(self._epochs + 1, _MEMORY_EPOCHS)
             self._variance += (variance - self._variance) / self._epochs
-            self._tolerance = min(max(self._variance, LEAST_TOLERANCE**2) ** 0.5, MOST_TOLERANCE)
+            self.tolerance = min(max(self._variance, LEAST_TOLERANCE**2) ** 0.5, MOST_TOLERANCE)
 
 
 def redundancy_numbers(design: Array, gain: Array) -> Array:

@@ -16,7 +16,7 @@ from glorx.solution.band_agreement import BandAgreement
 from glorx.solution.coarse_time import with_free_time
 from glorx.solution.fix import Dop, Fix, NoFix, Obstacle, SatelliteView, Use
 from glorx.solution.geometry import UNKNOWNS, Array, Site
-from glorx.solution.integrity import FaultExcluder
+from glorx.solution.integrity import LEAST_TOLERANCE, FaultExcluder
 from glorx.solution.ionosphere import LocalIonosphere
 from glorx.solution.ionosphere_rate import ionosphere_rates_mps
 from glorx.solution.options import Mode, SolverOptions
@@ -24,7 +24,7 @@ from glorx.solution.range_biases import RangeBiases
 from glorx.solution.ranging import Range, RangeBuilder
 from glorx.solution.signal_delays import Joined, Joiner
 from glorx.solution.signals import FDMA_PAIR, L1, Bands
-from glorx.solution.uncertainty import ErrorEstimator
+from glorx.solution.uncertainty import ErrorEstimator, faultless_sigma_m
 from glorx.solution.velocity import VelocityEstimator
 from glorx.timescales import GpsTime
 
@@ -127,12 +127,16 @@ class Solver:
         velocity_mps, clock_rate = motion or (None, None)
         to_l1_m = joined.delays_m.get((*bands, L1), 0.0)  # Time must not step with the main kind.
         clock_s = (adjustment.clock_m + to_l1_m) / SPEED_OF_LIGHT_MPS
-        sigma_enu_m = self._errors.sigma_enu_m(adjustment, biases_m, site)
+        tolerance = self._raim.tolerance
+        noise_level = tolerance / LEAST_TOLERANCE
+        sigma_enu_m = self._errors.sigma_enu_m(adjustment, biases_m, site, noise_level)
         protection_m, checked = None, False
         if adjustment.redundancy and not adjustment.height_held:
             level, vertical = self._raim.protection_m(adjustment, site, sigma_enu_m).tolist()
             protection_m = level, vertical
-            checked = math.hypot(*protection_m) < MOST_PROTECTION * math.hypot(*sigma_enu_m)
+            # A fault widens the sigmas, which must not help its fix to pass.
+            sigma_m = min(math.hypot(*sigma_enu_m), faultless_sigma_m(adjustment, site, tolerance))
+            checked = math.hypot(*protection_m) < MOST_PROTECTION * sigma_m
         method = "+".join([mode, *("/".join(kind) for kind in joined.kinds)])
         if self._ionosphere.is_fitted and mode is not Mode.IONOSPHERE_FREE:
             method += "-fitted"

@@ -127,6 +127,32 @@ def test_a_fix_is_checked_only_with_a_range_to_spare(sky):
         assert {fix.checked for fix in fixes if isinstance(fix, Fix)} == outcomes
 
 
+def test_a_fault_does_not_help_its_own_fix_to_be_checked(sky):
+    """With one range to spare, residuals at RAIM's tolerance widen a sigma by a quarter."""
+    for slots in list(combinations(sky.solver().solve(sky.epoch(0.0)).used, 5))[::4]:
+        epoch = only(sky.epoch(0.0), slots)
+        sound = sky.solver().solve(epoch)
+        for slot, error_m in product(slots, (20, 50, 100, 200)):
+            fix = sky.solver().solve(longer(epoch, error_m, [slot]))
+            if isinstance(fix, Fix) and fix.checked:
+                assert math.hypot(*fix.protection_m) < 30 * 1.25 * math.hypot(*sound.sigma_enu_m)
+
+
+def test_sigmas_are_honest_for_faults_that_pass_raim(sky):
+    """Of six ranges fresh from a search, one in a hundred is off by 300 m RMS."""
+    slots, random = sky.solver().solve(sky.epoch(0.0)).used, np.random.default_rng(0)
+    epoch, squares = sky.epoch(0.0), {False: [], True: []}
+    for is_faulty in [False] * 50 + [True] * 400:
+        some = random.permutation(slots)[:6]
+        ranges = longer(only(epoch, some), is_faulty * random.normal(0, 300), some[:1])
+        fix = sky.solver(coarse_time=True).solve(noisy(ranges, random, 1.5))
+        if isinstance(fix, Fix):
+            squares[is_faulty].append((sky.error_m(fix) / math.hypot(*fix.sigma_enu_m)) ** 2)
+    weights = [0.94 / 50] * len(squares[False]) + [0.06 / 400] * len(squares[True])
+    mean_square = np.average(squares[False] + squares[True], weights=weights)
+    assert mean_square < 1
+
+
 def test_no_single_fault_that_passes_exceeds_the_protection_level(sky):
     slots = sky.solver().solve(sky.epoch(0.0)).used[:6]
     for slot, error_m in product(slots, (5, 10, 15, 20, 30, 50, 100)):
