@@ -1,6 +1,6 @@
 // Folding and the Hadamard transform. kasami.py explains the method, and lays out the tables.
 
-#include "kernel.hpp"
+#include "points.hpp"
 
 namespace kasami {
 
@@ -21,17 +21,19 @@ void fold_periods(Array<const float> parts, Array<const float> signs, Array<floa
 }
 KERNEL(fold_periods)
 
-// Sums in bytes, which vectorise widest, and nine rows a pass.
+// Sums in bytes, as many cells at a time as eight registers hold.
 void fold_tile(const int8_t* table, const int64_t* offsets, int64_t count,
                int16_t* __restrict out) {
-    int8_t folded[TILE_CELLS] = {};
-    for (int64_t first = 0; first < count; first += 9) {
-        const int8_t* rows[9];
-        for (int n = 0; n < 9; n++) rows[n] = table + offsets[first + n];
-        for (int cell = 0; cell < TILE_CELLS; cell++)
-            for (const int8_t* row : rows) folded[cell] += row[cell];
+    using Bytes = int8_t __attribute__((vector_size(sizeof(Floats)), aligned(1), may_alias));
+    constexpr int REGISTERS = 8, CELLS = REGISTERS * sizeof(Bytes);
+    for (int first = 0; first < TILE_CELLS; first += CELLS) {
+        Bytes folded[REGISTERS] = {};
+        for (int64_t row = 0; row < count; row++) {
+            const auto* const cells = reinterpret_cast<const Bytes*>(table + offsets[row] + first);
+            for (int n = 0; n < REGISTERS; n++) folded[n] += cells[n];
+        }
+        std::copy_n(reinterpret_cast<const int8_t*>(folded), CELLS, out + first);
     }
-    std::copy_n(folded, TILE_CELLS, out);
 }
 
 void butterfly(int16_t* __restrict w, int16_t* __restrict x, int16_t* __restrict y,
