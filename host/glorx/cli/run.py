@@ -115,9 +115,9 @@ def run(
         samples = partial(radio_recording, settings, mirror, doppler_range)
         bands = bands or [settings.band]
     with (
-        open_device(device, samples, bands, open_live) as source,  # It may fork: no thread yet.
         receiving.servers(serve_nmea, serve_rtcm) as streams,
         receiving.page_server(serve_page) as page,
+        open_device(device, samples, bands, open_live) as source,
     ):
         options.check_bands(source.config)
         if pulses and not source.config.has_time_pins:
